@@ -1,0 +1,1 @@
+"""Finding peaks, bursts and network events."""

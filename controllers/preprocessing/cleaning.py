@@ -1,0 +1,105 @@
+"""Hum removal and band-pass of a downsampled signal, tile by tile."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from mealfp.controllers.blocks import SILENT, Progress, row_blocks, run_blocks, stream_blocks
+from mealfp.controllers.preprocessing import bandpass, hum
+from mealfp.model.recipe.signal import Filter, Hum
+from mealfp.model.recording import Recording
+from mealfp.model.timebase import Segment, Timebase
+
+_TILE_SAMPLES = 1 << 17
+
+
+def margin_s(settings: Filter, rate_hz: float) -> float:
+    """How much signal a window needs on each side for the filter's start-up to fall to 1 %."""
+    return bandpass.settling_samples(bandpass.design(settings, rate_hz), 1e-2) / rate_hz
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    """Cleaned ``values`` of consecutive ``rows``, from ``column`` of the window."""
+
+    rows: np.ndarray
+    column: int
+    values: np.ndarray
+
+
+class Cleaner:
+    """Cleans ``rows`` of ``signal`` in a window, using ``margin`` seconds of signal around it."""
+
+    def __init__(
+        self, signal: Recording, rows: np.ndarray, window_s: tuple[float, float], margin: float,
+        mains: Hum, band: Filter, progress: Progress = SILENT, tile_samples: int = _TILE_SAMPLES,
+    ) -> None:
+        self._signal, self._rows, self._band, self._tile = signal, rows, band, tile_samples
+        clock, rate_hz = signal.timebase, signal.rate_hz
+        self._wanted = clock.columns(*window_s)
+        self.timebase = Timebase.packed(rate_hz, ((part.start_s, part.size) for part in clock.within(*window_s)))
+        around = clock.within(window_s[0] - margin, window_s[1] + margin)
+        self._parts = [part for part in around if part.first < self._wanted.stop and part.stop > self._wanted.start]
+        self._sections = bandpass.design(band, rate_hz)
+        self._cycles: dict[Segment, np.ndarray] = {}
+        #: The mains frequency in use; ``None`` where no hum is removed.
+        self.mains_hz: float | None = None
+        self._harmonics = 0
+        if mains.mains != "off":
+            self._track_mains(mains, progress)
+
+    def _track_mains(self, mains: Hum, progress: Progress) -> None:
+        rate_hz = self._signal.rate_hz
+        hops = {part: hop for part in self._parts if (hop := hum.hop_samples(rate_hz, part.size))}
+        if not hops:
+            return
+
+        def measure(rows: np.ndarray) -> list[np.ndarray]:
+            return [
+                hum.phase_advances(self._signal.samples(rows, part.columns), rate_hz, hop)
+                for part, hop in hops.items()
+            ]
+
+        blocks = row_blocks(self._rows, max(part.size for part in hops))
+        advances = [sum(pieces) for pieces in zip(*run_blocks(measure, blocks, progress), strict=True)]
+        auto = mains.mains == "auto"
+        mains_hz = hum.stronger_mains(np.concatenate(advances, axis=-1)) if auto else float(mains.mains)
+        self._harmonics = int(hum.below_nyquist(mains_hz * np.arange(1, mains.harmonics + 1), rate_hz).sum())
+        if self._harmonics:
+            self.mains_hz = mains_hz
+            for (part, hop), advance in zip(hops.items(), advances, strict=True):
+                self._cycles[part] = hum.track(advance, mains_hz, rate_hz, hop, part.size)
+
+    def tiles(self, progress: Progress = SILENT) -> Iterator[Tile]:
+        """Tiles overlap by as much as the filters remember, so together they equal one long pass."""
+        rate_hz = self._signal.rate_hz
+        overlap = bandpass.settling_samples(self._sections, 1e-7) + round(hum.REACH_S * rate_hz)
+        step, done = max(self._tile, 2 * overlap), 0
+        for part in self._parts:
+            begin, end = max(part.first, self._wanted.start), min(part.stop, self._wanted.stop)
+            for left in range(begin, end, step):
+                kept = slice(left, min(left + step, end))
+                size, total = kept.stop - left, self.timebase.size
+                work = self._tile_work(part, kept, overlap)
+                share = progress.part(done / total, (done + size) / total)
+                yield from stream_blocks(work, row_blocks(self._rows, size + 2 * overlap), share)
+                done += size
+
+    def _tile_work(self, part: Segment, kept: slice, overlap: int) -> Callable[[np.ndarray], Tile]:
+        first, stop = max(kept.start - overlap - part.first, 0), min(kept.stop + overlap - part.first, part.size)
+        waves = None
+        if part in self._cycles:
+            hop = hum.hop_samples(self._signal.rate_hz, part.size)
+            first -= first % hop
+            waves = hum.carriers(self._cycles[part], hop, first, stop, self._harmonics)
+        return partial(self._clean, slice(part.first + first, part.first + stop), kept, waves)
+
+    def _clean(self, read: slice, kept: slice, waves: np.ndarray | None, rows: np.ndarray) -> Tile:
+        x = self._signal.samples(rows, read)
+        if waves is not None:
+            x = hum.subtract(x, waves)
+        x = bandpass.apply(x, self._sections, zero_phase=self._band.zero_phase)
+        values = x[:, kept.start - read.start : kept.stop - read.start].astype(np.float32)
+        return Tile(rows, kept.start - self._wanted.start, values)

@@ -1,0 +1,84 @@
+"""Min-max envelopes, so that a long trace is drawn quickly and no peak is lost."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mealfp.controllers.blocks import Progress, row_blocks, run_blocks
+from mealfp.model.recording import Recording
+from mealfp.model.stored import ArrayFile
+from mealfp.model.timebase import Timebase
+
+_WIDTHS = (64, 4096)
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """``values`` is (rows, points); a NaN column breaks the line at each gap."""
+
+    times_s: np.ndarray
+    values: np.ndarray
+
+
+def _extremes(low: np.ndarray, high: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Lowest and highest value from each edge to the next, interleaved."""
+    pairs = [np.minimum.reduceat(low, edges, axis=-1), np.maximum.reduceat(high, edges, axis=-1)]
+    return np.stack(pairs, axis=-1).reshape(*low.shape[:-1], -1)
+
+
+def _edges(clock: Timebase, columns: slice, points: int) -> np.ndarray:
+    """Stored indices at which to cut ``columns`` into about ``points`` bins, never across a gap."""
+    step = max(-(-(columns.stop - columns.start) // points), 1)
+    firsts = [part.first for part in clock.segments if columns.start < part.first < columns.stop]
+    return np.union1d(np.arange(columns.start, columns.stop, step), firsts[:: len(firsts) // points + 1]).astype(int)
+
+
+def _broken_at_gaps(clock: Timebase, indices: np.ndarray, values: np.ndarray) -> Trace:
+    times_s = clock.times(indices)
+    breaks = np.flatnonzero(np.diff(times_s) - np.diff(indices) / clock.rate_hz > 0.5 / clock.rate_hz) + 1
+    return Trace(np.insert(times_s, breaks, times_s[breaks - 1]), np.insert(values, breaks, np.nan, axis=-1))
+
+
+def reduce(values: np.ndarray, clock: Timebase, columns: slice, points: int) -> Trace:
+    """``values``, the samples at ``columns``, as they are if they are few, else as ``points`` min-max pairs."""
+    if values.shape[-1] <= 2 * points:
+        return _broken_at_gaps(clock, np.arange(columns.start, columns.stop), values)
+    edges = _edges(clock, columns, points)
+    return _broken_at_gaps(clock, np.repeat(edges, 2), _extremes(values, values, edges - columns.start))
+
+
+class Pyramid:
+    """A signal's extremes in bins of 64 and of 4096 samples."""
+
+    def __init__(self, signal: Recording, folder: Path) -> None:
+        self._signal = signal
+        self._levels = {width: ArrayFile(folder / f"extremes_{width}.npy") for width in _WIDTHS}
+
+    @staticmethod
+    def build(signal: Recording, folder: Path, progress: Progress) -> None:
+        electrodes, size = len(signal.labels), signal.timebase.size
+        fine, coarse = ((folder / f"extremes_{w}.npy", (electrodes, 2 * -(-size // w))) for w in _WIDTHS)
+
+        def work(rows: np.ndarray) -> None:
+            x = signal.samples(rows, slice(0, size))
+            pairs = _extremes(x, x, np.arange(0, size, _WIDTHS[0]))
+            lower.write(rows[0], 0, pairs)
+            edges = np.arange(0, pairs.shape[1] // 2, _WIDTHS[1] // _WIDTHS[0])
+            upper.write(rows[0], 0, _extremes(pairs[:, ::2], pairs[:, 1::2], edges))
+
+        with ArrayFile(*fine) as lower, ArrayFile(*coarse) as upper:
+            run_blocks(work, row_blocks(electrodes, size), progress)
+
+    def trace(self, rows: list[int] | np.ndarray, start_s: float, stop_s: float, points: int) -> Trace:
+        """At most about ``2 * points`` values for each row, at a cost that does not grow with the span."""
+        clock = self._signal.timebase
+        columns = clock.columns(start_s, stop_s)
+        width = max((width for width in _WIDTHS if columns.stop - columns.start >= width * points), default=1)
+        if width == 1:
+            return reduce(self._signal.samples(rows, columns), clock, columns, points)
+        bins = _edges(clock, columns, points)
+        bins, where = np.unique(bins // width, return_index=True)
+        pairs = self._levels[width].read(rows, slice(2 * bins[0], 2 * -(-columns.stop // width)))
+        edges = _edges(clock, columns, points)[where]
+        return _broken_at_gaps(clock, np.repeat(edges, 2), _extremes(pairs[:, ::2], pairs[:, 1::2], bins - bins[0]))

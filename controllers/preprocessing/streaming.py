@@ -1,0 +1,181 @@
+"""The one pass over a raw file: downsample, keep the multi-unit power, and watch for clipping."""
+
+import json
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mealfp.controllers.blocks import Progress, stream_blocks
+from mealfp.controllers.preprocessing import rails
+from mealfp.controllers.preprocessing.resampling import FilterRun, Resampler, downsampler, multiunit_filter
+from mealfp.model.errors import MealfpError
+from mealfp.model.recipe.signal import Downsampling
+from mealfp.model.recording import BlockReader, RawRecording
+from mealfp.model.stored import ArrayFile, StoredRecording
+from mealfp.model.timebase import Segment, Timebase
+
+# Work is cut at multiples of this, so a window and the whole file are computed alike.
+_STRETCH_S = 2.0
+_MULTIUNIT_RATE_HZ = 4000.0
+_MULTIUNIT_BIN = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Downsampled:
+    """What the pass leaves: the DC-coupled signal in µV and, if asked for, 300–3000 Hz power in µV²."""
+
+    signal: StoredRecording
+    multiunit: StoredRecording | None
+    rails: rails.Rails
+
+    @classmethod
+    def load(cls, raw: RawRecording, folder: Path) -> "Downsampled":
+        clocks = json.loads((folder / "clocks.json").read_text(encoding="utf-8"))
+        signals = {
+            name: StoredRecording(raw, raw.layout, Timebase.from_json(clock), ArrayFile(folder / f"{name}.npy"))
+            for name, clock in clocks.items()
+        }
+        tallies = rails.Rails(np.load(folder / "tallies.npy", mmap_mode="r"), np.load(folder / "spans.npy"))
+        return cls(signals["signal"], signals.get("multiunit"), tallies)
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """Inputs ``first`` to ``stop`` on the raw sampling grid, in a segment that starts at ``origin``."""
+
+    segment: Segment
+    origin: int
+    first: int
+    stop: int
+
+
+class _Output:
+    """One filtered signal. With a ``width`` above 1 it holds the mean square of that many outputs."""
+
+    def __init__(self, resampler: Resampler, width: int, rate_hz: float, stretches: list[_Stretch]) -> None:
+        self.resampler, self.width = resampler, width
+        new_rate_hz = rate_hz * resampler.up / resampler.down / width
+        self.ranges = [(self._column(part.first), self._column(part.stop)) for part in stretches]
+        self.columns = np.cumsum([0] + [stop - first for first, stop in self.ranges]).tolist()
+        runs: dict[Segment, tuple[float, int]] = {}
+        for part, (first, stop) in zip(stretches, self.ranges, strict=True):
+            start_s, size = runs.get(part.segment, (first / new_rate_hz, 0))
+            runs[part.segment] = (start_s, size + stop - first)
+        self.timebase = Timebase.packed(new_rate_hz, runs.values())
+
+    def _column(self, sample: int) -> int:
+        return -(-self.resampler.first_output_from(sample) // self.width)
+
+    def outputs(self, stretch: int) -> tuple[int, int]:
+        first, stop = self.ranges[stretch]
+        return first * self.width, stop * self.width
+
+    def in_microvolts(self, run: FilterRun, zero: np.ndarray, gain: np.ndarray) -> np.ndarray:
+        if self.width > 1:
+            return np.square(run.out).reshape(len(gain), -1, self.width).mean(axis=2) * gain[:, None] ** 2
+        gain_at_dc = round(float(self.resampler.table[0].sum(dtype=np.float64)), 7)
+        run.out *= gain[:, None].astype(np.float32)
+        run.out += ((run.level - zero) * gain * gain_at_dc)[:, None].astype(np.float32)
+        return run.out
+
+
+def downsample(
+    raw: RawRecording,
+    settings: Downsampling,
+    span_s: tuple[float, float],
+    folder: Path,
+    progress: Progress,
+    sound_s: tuple[float, float] = (0.0, math.inf),
+) -> None:
+    """Write ``span_s`` of ``raw`` to ``folder``, reading nothing outside ``sound_s``.
+
+    Output samples lie on a grid that starts at time 0. Each segment is mirrored at its ends, so nothing
+    is filtered across a gap and an offset does not ring.
+    """
+    stretches = list(_stretches(raw, span_s, sound_s))
+    resampler = downsampler(raw.rate_hz, settings.rate_hz or raw.rate_hz, settings.method)
+    outputs = {"signal": _Output(resampler, 1, raw.rate_hz, stretches)}
+    if settings.multiunit:
+        band = multiunit_filter(raw.rate_hz, _MULTIUNIT_RATE_HZ)
+        outputs["multiunit"] = _Output(band, _MULTIUNIT_BIN, raw.rate_hz, stretches)
+    if not all(output.timebase.size for output in outputs.values()):
+        raise MealfpError(
+            f"{raw.source.path.name} has no samples between {span_s[0]:g} s and {span_s[1]:g} s. "
+            "Choose a longer window, outside its gaps."
+        )
+    electrodes = len(raw.labels)
+    tallies = rails.empty_tally(len(stretches), electrodes)
+
+    def work(task: tuple[int, slice]) -> dict[str, np.ndarray]:
+        index, rows = task
+        wanted = {name: out.outputs(index) for name, out in outputs.items() if np.diff(out.ranges[index])}
+        needs = [outputs[name].resampler.inputs_for(*span) for name, span in wanted.items()]
+        if not needs:
+            return {}
+        first, stop = min(need[0] for need in needs), max(need[1] for need in needs)
+        runs = {
+            name: FilterRun(outputs[name].resampler, rows.stop - rows.start, *span, first)
+            for name, span in wanted.items()
+        }
+        for block, recorded in _mirrored(blocks, rows, stretches[index], first, stop):
+            if recorded:
+                rails.add_to_tally(block, tallies[index, rows])
+            for run in runs.values():
+                run.feed(block)
+        scale = raw.zero[rows], raw.gain_uv[rows]
+        return {name: outputs[name].in_microvolts(run, *scale) for name, run in runs.items()}
+
+    tasks = [(index, rows) for index in range(len(stretches)) for rows in raw.row_groups()]
+    with ExitStack() as stack:
+        blocks = stack.enter_context(raw.reader())
+        files = {
+            name: stack.enter_context(ArrayFile(folder / f"{name}.npy", (electrodes, output.timebase.size)))
+            for name, output in outputs.items()
+        }
+        for (index, rows), pieces in zip(tasks, stream_blocks(work, tasks, progress), strict=True):
+            for name, values in pieces.items():
+                files[name].write(rows.start, outputs[name].columns[index], values)
+    np.save(folder / "tallies.npy", tallies)
+    np.save(folder / "spans.npy", np.array([(part.first, part.stop) for part in stretches]) / raw.rate_hz)
+    clocks = {name: output.timebase.to_json() for name, output in outputs.items()}
+    (folder / "clocks.json").write_text(json.dumps(clocks), encoding="utf-8")
+
+
+def _stretches(raw: RawRecording, span_s: tuple[float, float], sound_s: tuple[float, float]) -> Iterator[_Stretch]:
+    clock = raw.timebase
+    # Neighbouring stretches both inflate the chunks at their seam, so long chunks need long stretches.
+    unit = max(round(_STRETCH_S * raw.rate_hz), 1)
+    step = unit * math.ceil(8 * raw.tile[1] / unit)
+    begin, end = clock.steps(span_s[0]), clock.steps(span_s[1])
+    for segment in clock.within(sound_s[0], min(sound_s[1], clock.stop_s)):
+        origin = round(segment.start_s * raw.rate_hz)
+        first, stop = max(origin, begin), min(origin + segment.size, end)
+        for left in range(first - first % step, stop if stop > first else 0, step):
+            yield _Stretch(segment, origin, max(left, first), min(left + step, stop))
+
+
+def _mirrored(
+    blocks: BlockReader, rows: slice, stretch: _Stretch, first: int, stop: int
+) -> Iterator[tuple[np.ndarray, bool]]:
+    """Inputs ``first`` to ``stop``, each block with whether it was recorded or mirrored."""
+    segment = stretch.segment
+    first, stop = first - stretch.origin, stop - stretch.origin
+
+    def reflection(begin: int, end: int) -> np.ndarray:
+        period = max(2 * segment.size - 2, 1)
+        places = np.arange(begin, end) % period
+        places = segment.first + np.minimum(places, period - places)
+        low, high = int(places.min()), int(places.max()) + 1
+        values = np.hstack([block.copy() for block in blocks(rows, low, high)])
+        return np.ascontiguousarray(values[:, places - low])
+
+    if first < 0:
+        yield reflection(first, 0), False
+    for block in blocks(rows, segment.first + max(first, 0), segment.first + min(stop, segment.size)):
+        yield block, True
+    if stop > segment.size:
+        yield reflection(max(segment.size, first), stop), False

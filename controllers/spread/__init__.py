@@ -1,0 +1,1 @@
+"""Measuring how activity travels."""

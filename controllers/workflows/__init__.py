@@ -1,0 +1,1 @@
+"""Whole runs, and the jobs that carry them."""

@@ -1,0 +1,1 @@
+"""Recordings, layouts, recipes, results and the workspace."""

@@ -1,0 +1,80 @@
+"""The recordings, streams and events that a Multi Channel Systems file holds."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from mealfp.model import limits
+from mealfp.model.errors import MealfpError
+from mealfp.model.readers.hdf5 import damaged, member, numbered, text
+from mealfp.model.recording import Markers, StreamChoice
+
+
+def recording_group(file: h5py.File, number: int) -> h5py.Group:
+    return numbered(member(file, "Data"), "Recording_")[number]
+
+
+def streams_of(recording: h5py.Group, kind: str) -> dict[int, h5py.Group]:
+    return numbered(member(recording, kind), "Stream_") if kind in recording else {}
+
+
+def list_streams(file: h5py.File) -> list[StreamChoice]:
+    return [
+        StreamChoice(
+            recording=recording_number,
+            stream=number,
+            label=text(stream.attrs.get("Label", "")),
+            kind=text(stream.attrs.get("DataSubType", "")) or "Electrode",
+            acquired=not text(stream.attrs.get("SourceStreamGUID", "")).strip("0-{}"),
+            channels=int(member(stream, "InfoChannel").size),
+        )
+        for recording_number, recording in numbered(member(file, "Data"), "Recording_").items()
+        for number, stream in streams_of(recording, "AnalogStream").items()
+    ]
+
+
+def choose_stream(
+    path: Path, choices: list[StreamChoice], recording: int | None, stream: int | str | None
+) -> StreamChoice:
+    """The stream asked for; by default the largest electrode stream that was acquired, not derived."""
+    if not choices:
+        raise MealfpError(
+            f"{path.name} holds no continuous signal. Export it again with the electrode raw data included."
+        )
+    numbers = sorted({choice.recording for choice in choices})
+    if recording is not None and recording not in numbers:
+        raise MealfpError(f"{path.name} has no recording {recording!r}. Choose one of {numbers}.")
+    number = numbers[0] if recording is None else recording
+    among = [choice for choice in choices if choice.recording == number]
+    if stream is None:
+        return max(among, key=lambda choice: (choice.kind == "Electrode", choice.acquired, choice.channels))
+    name = str(stream).strip().casefold()
+    matches = [choice for choice in among if name in (str(choice.stream), choice.label.casefold())]
+    if len(matches) != 1:
+        options = "; ".join(f"{choice.stream} ({choice.label or choice.kind})" for choice in among)
+        raise MealfpError(f"{path.name} has no single stream {stream!r}. Choose by number: {options}.")
+    return matches[0]
+
+
+def read_markers(path: Path, recording: h5py.Group, offset_us: int) -> list[Markers]:
+    """Every event entity, with times counted from ``offset_us``."""
+    found, total = [], 0
+    fix = "Export it without its event streams."
+    for number, stream in streams_of(recording, "EventStream").items():
+        name = text(stream.attrs.get("Label", "")) or f"Event stream {number}"
+        table, entities = member(stream, "InfoEvent"), numbered(stream, "EventEntity_")
+        total += table.size + sum(entity.size // 2 for entity in entities.values())
+        limits.require_within(total, limits.MARKERS, subject=path.name, unit="events", fix=fix)
+        fields = [key for key in ("Label", "SourceChannelLabels") if key in table.dtype.names]
+        labels = {
+            int(row["EventID"]): next(filter(None, (text(row[key]) for key in fields)), "")
+            for row in table[()]
+        }
+        for identifier, entity in entities.items():
+            if entity.ndim != 2 or entity.shape[0] < 2:
+                raise damaged(path, f"{entity.name} holds no times and durations")
+            times, durations = entity[:2].astype(np.int64)
+            label = labels.get(identifier) or str(identifier)
+            found.append(Markers(name, label, (times - offset_us) / 1e6, durations / 1e6))
+    return found

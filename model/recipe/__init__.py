@@ -1,0 +1,77 @@
+"""The recipe: every parameter of an analysis, once."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import ValidationError
+
+from mealfp.model.errors import MealfpError
+from mealfp.model.recipe import analysis, annotations, signal, spelling
+from mealfp.model.recipe.fields import Section
+
+FORMAT_VERSION = 1
+
+
+class Recipe(Section):
+    """Frozen parameters in sections: ``Recipe(bursts={"min_duration_s": 10})``."""
+
+    format_version: Literal[1] = 1
+    source: signal.SourceChoice = signal.SourceChoice()
+    selection: signal.Selection = signal.Selection()
+    baseline: signal.Baseline = signal.Baseline()
+    downsampling: signal.Downsampling = signal.Downsampling()
+    hum: signal.Hum = signal.Hum()
+    filter: signal.Filter = signal.Filter()
+    quality: signal.Quality = signal.Quality()
+    bursts: analysis.Bursts = analysis.Bursts()
+    peaks: analysis.Peaks = analysis.Peaks()
+    events: analysis.Events = analysis.Events()
+    spectra: analysis.Spectra = analysis.Spectra()
+    discharges: analysis.Discharges = analysis.Discharges()
+    depolarizations: analysis.Depolarizations = analysis.Depolarizations()
+    csd: analysis.Csd = analysis.Csd()
+    movie: analysis.Movie = analysis.Movie()
+    anatomy: annotations.Anatomy = annotations.Anatomy()
+    corrections: annotations.Corrections = annotations.Corrections()
+
+    def __init__(self, /, **sections: Any) -> None:
+        version = sections.get("format_version", FORMAT_VERSION)
+        if isinstance(version, int) and version > FORMAT_VERSION:
+            raise MealfpError(f"format_version is {version}, from a newer mealfp. Upgrade mealfp to read it.")
+        try:
+            super().__init__(**sections)
+        except ValidationError as error:
+            raise MealfpError(spelling.explain(error, type(self))) from None
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Recipe":
+        """Read a TOML file. What it does not mention keeps its default."""
+        file = Path(path)
+        return cls.from_toml(spelling.read_bytes(file), file.name)
+
+    @classmethod
+    def from_toml(cls, content: bytes, name: str) -> "Recipe":
+        try:
+            return cls(**spelling.parse(content))
+        except MealfpError as error:
+            raise MealfpError(f"{name}: {error}") from None
+
+    def to_toml(self) -> str:
+        return spelling.write(self)
+
+    def changed(self, **sections: Mapping[str, Any]) -> "Recipe":
+        """A copy with some parameters replaced: ``recipe.changed(filter={"low_hz": 1})``."""
+        values = self.model_dump()
+        return Recipe(**values | {name: {**values.get(name, {}), **new} for name, new in sections.items()})
+
+
+RecipeLike = Recipe | str | os.PathLike[str] | None
+
+
+def as_recipe(recipe: RecipeLike) -> Recipe:
+    """A recipe, the path of one, or ``None`` for the defaults."""
+    if recipe is None:
+        return Recipe()
+    return recipe if isinstance(recipe, Recipe) else Recipe.load(recipe)

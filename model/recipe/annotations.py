@@ -1,0 +1,47 @@
+"""What the user adds by hand: regions, and corrections to what was detected."""
+
+from pydantic import Field, field_validator
+
+from mealfp.model.recipe.fields import Labels, Number, Section, parameter
+
+
+class Region(Section):
+    """A named outline on the array."""
+
+    name: str = Field(min_length=1, max_length=60)
+    outline_mm: tuple[tuple[Number, Number], ...] = Field(min_length=3, max_length=5000)
+
+
+class Anatomy(Section):
+    """Anatomy"""
+
+    regions: tuple[Region, ...] = parameter(
+        (), "Regions", "Each has a name and an outline_mm of (x, y) points. Where two overlap, the later wins."
+    )
+    outside_tissue: Labels = parameter((), "Outside the tissue", "These electrodes are left out.")
+
+    @field_validator("regions")
+    @classmethod
+    def _have_own_names(cls, regions: tuple[Region, ...]) -> tuple[Region, ...]:
+        if len({region.name.casefold() for region in regions}) < len(regions):
+            raise ValueError("should each have a name of their own")
+        return regions
+
+
+class OnsetCorrection(Section):
+    """The user's onset for one electrode, in the event that is under way at ``event_at_s``."""
+
+    electrode: str = Field(coerce_numbers_to_str=True)
+    event_at_s: Number = Field(ge=0)
+    onset_s: Number = Field(ge=0)
+
+
+class Corrections(Section):
+    """Corrections"""
+
+    reject_events_at_s: tuple[Number, ...] = parameter(
+        (), "Rejected events", "The event under way at each of these times is rejected.", unit="s"
+    )
+    onsets: tuple[OnsetCorrection, ...] = parameter(
+        (), "Corrected onsets", "Each has an electrode, its onset_s, and event_at_s, a time within the event."
+    )

@@ -1,0 +1,60 @@
+"""The recipe's parameters as plain descriptions, for forms, files and the reference."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel
+
+_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    title: str
+    about: str
+    unit: str
+    basic: bool
+    default: Any
+    choices: tuple[str, ...]
+    bounds: str
+
+
+def sections(recipe: type[BaseModel]) -> dict[str, type[BaseModel]]:
+    kinds = {name: field.annotation for name, field in recipe.model_fields.items()}
+    return {name: kind for name, kind in kinds.items() if isinstance(kind, type) and issubclass(kind, BaseModel)}
+
+
+def parameters(section: type[BaseModel]) -> Iterator[Parameter]:
+    for name, field in section.model_fields.items():
+        extra = field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
+        bounds = [
+            f"{words} {getattr(rule, key):g}"
+            for rule in field.metadata
+            for key, words in _BOUNDS.items()
+            if hasattr(rule, key)
+        ]
+        yield Parameter(
+            name=name,
+            title=field.title or name,
+            about=field.description or "",
+            unit=str(extra.get("unit", "")),
+            basic=bool(extra.get("basic")),
+            default=field.default,
+            choices=get_args(field.annotation) if get_origin(field.annotation) is Literal else (),
+            bounds=", ".join(bounds),
+        )
+
+
+def as_typed(value: Any) -> str:
+    """A value as a person would type it into a form."""
+    if value is None:
+        return "auto"
+    if isinstance(value, dict):
+        return "; ".join(f"{name} {low:g}-{high:g}" for name, (low, high) in value.items())
+    if isinstance(value, tuple):
+        return ", ".join(map(str, value))
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.12g}" if isinstance(value, float) else str(value)

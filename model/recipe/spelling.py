@@ -1,0 +1,126 @@
+"""Recipes as text: TOML as people save it, and validation errors in plain words."""
+
+import codecs
+import difflib
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import BaseModel, ValidationError
+
+from mealfp.model import limits
+from mealfp.model.errors import MealfpError
+from mealfp.model.recipe.catalog import parameters, sections
+from mealfp.model.recipe.fields import AUTO
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_LARGEST = limits.RECIPE_MB * 1_000_000
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(_LARGEST + 1)
+    except OSError as error:
+        raise MealfpError(f"The recipe {path} cannot be read: {error.strerror}. Check the path.") from error
+
+
+def _decode(content: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    if encoding is None and b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        return content.decode(encoding or "utf-8-sig")
+    except UnicodeDecodeError:
+        pass
+    # A legacy code page cannot be told from the bytes. That matters only outside comments.
+    for number, line in enumerate(content.splitlines(), 1):
+        if not re.match(rb"""(?:"[^"]*"|'[^']*'|[^#])*""", line)[0].isascii():  # type: ignore[index]
+            raise MealfpError(f"line {number} has a letter in an unknown encoding. Save the file as UTF-8.")
+    return content.decode("ascii", "replace")
+
+
+def parse(content: bytes) -> dict[str, Any]:
+    """The tables of a TOML file, with keys in lower case."""
+    if len(content) > _LARGEST:
+        raise MealfpError(f"it is larger than {limits.RECIPE_MB} MB, so it is no recipe. Choose a .toml file.")
+    text = re.sub(r"\r\n?", "\n", _decode(content)).rstrip("\x1a\0")
+    try:
+        return _lowered(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:80]
+        raise MealfpError(
+            f"{line!r} is not valid TOML: {error}. Write name = value, with a decimal point in numbers, "
+            'true or false in lower case and straight "quotes" around words.'
+        ) from None
+
+
+def _lowered(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_lowered(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    lowered = {key.strip().lower(): _lowered(item) for key, item in value.items()}
+    if len(lowered) < len(value):
+        raise MealfpError(f"two of {', '.join(value)} differ only in letter case. Keep one of them.")
+    return lowered
+
+
+def write(recipe: BaseModel) -> str:
+    """Every parameter, each under its line of help."""
+    values = recipe.model_dump(mode="json")
+    lines = [f"format_version = {values['format_version']}"]
+    for name, section in sections(type(recipe)).items():
+        lines += ["", f"[{name}]"]
+        for entry in parameters(section):
+            unit = f" ({entry.unit})" if entry.unit else ""
+            lines += [f"# {entry.title}{unit}: {entry.about}", f"{entry.name} = {_inline(values[name][entry.name])}"]
+    return "\n".join(lines) + "\n"
+
+
+def _inline(value: Any) -> str:
+    """On one line, so that a table does not swallow the parameters after it."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_inline(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_inline, value)) + "]"
+    return tomli_w.dumps({"v": AUTO if value is None else value}).removeprefix("v = ").strip()
+
+
+def explain(error: ValidationError, recipe: type[BaseModel]) -> str:
+    return " ".join(_sentence(problem, recipe) for problem in error.errors()[:5])
+
+
+def _sentence(problem: Mapping[str, Any], recipe: type[BaseModel]) -> str:
+    place = ".".join(str(step) for step in problem["loc"])
+    if problem["type"] == "extra_forbidden":
+        return f"{place} is not a parameter. {_suggestion([str(step) for step in problem['loc']], recipe)}"
+    if problem["type"] == "missing":
+        return f"{place} is missing. Add it."
+    if problem["type"] == "model_type":
+        return f"{place} is a section. Write [{place}] on a line of its own, and its parameters below."
+    rule = re.sub(r"^(Value error, |(Input|String|Tuple) )", "", problem["msg"]).partition(", unable to")[0]
+    given = "" if isinstance(problem["input"], dict) else f" is {problem['input']!r:.60}, but"
+    return f"{place}{given} {rule}."
+
+
+def _suggestion(steps: list[str], recipe: type[BaseModel]) -> str:
+    known = sections(recipe)
+    siblings = list(known[steps[0]].model_fields) if len(steps) == 2 else list(known)
+    homes = [f"[{name}]" for name, section in known.items() if steps[-1] in section.model_fields]
+    if homes:
+        return f"It belongs under {' or '.join(homes)}."
+    if len(steps) > 2:
+        return "Remove it."
+    if close := difflib.get_close_matches(steps[-1], siblings, n=1):
+        return f"Did you mean {close[0]}?"
+    return f"Use one of {', '.join(siblings)}."

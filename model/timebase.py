@@ -1,0 +1,122 @@
+"""When each stored sample was taken, in a recording that may have gaps."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+# A time this close to a sample, in samples, is that sample's time.
+_SNAP = 1e-4
+
+
+class Segment(NamedTuple):
+    """An unbroken run of ``size`` samples, stored from index ``first``."""
+
+    start_s: float
+    first: int
+    size: int
+
+    @property
+    def stop(self) -> int:
+        return self.first + self.size
+
+    @property
+    def columns(self) -> slice:
+        return slice(self.first, self.stop)
+
+
+@dataclass(frozen=True)
+class Timebase:
+    """Segments in time order. Samples are stored back to back; gaps take no room."""
+
+    rate_hz: float
+    segments: tuple[Segment, ...]
+
+    @classmethod
+    def packed(cls, rate_hz: float, runs: Iterable[tuple[float, int]]) -> "Timebase":
+        """From (start in seconds, samples) pairs; empty runs are dropped."""
+        segments, first = [], 0
+        for start_s, size in runs:
+            if size > 0:
+                segments.append(Segment(float(start_s), first, int(size)))
+                first += int(size)
+        return cls(float(rate_hz), tuple(segments))
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Timebase":
+        return cls.packed(stored["rate_hz"], stored["runs"])
+
+    def to_json(self) -> dict[str, Any]:
+        return {"rate_hz": self.rate_hz, "runs": [(part.start_s, part.size) for part in self.segments]}
+
+    @property
+    def size(self) -> int:
+        return self.segments[-1].stop if self.segments else 0
+
+    @property
+    def start_s(self) -> float:
+        return self.segments[0].start_s
+
+    @property
+    def stop_s(self) -> float:
+        return self.end_of(self.segments[-1])
+
+    @property
+    def gaps(self) -> list[tuple[float, float]]:
+        return [(self.end_of(one), following.start_s) for one, following in pairwise(self.segments)]
+
+    def end_of(self, segment: Segment) -> float:
+        return segment.start_s + segment.size / self.rate_hz
+
+    @cached_property
+    def _starts(self) -> np.ndarray:
+        return np.array([part.start_s for part in self.segments])
+
+    @cached_property
+    def _firsts(self) -> np.ndarray:
+        return np.array([part.first for part in self.segments])
+
+    def _place(self, time_s: float) -> int:
+        return max(bisect_right(self._starts, time_s + _SNAP / self.rate_hz) - 1, 0)
+
+    def segment_at(self, time_s: float) -> Segment:
+        """The segment that holds ``time_s``, or the last one before it."""
+        return self.segments[self._place(time_s)]
+
+    def times(self, indices: ArrayLike) -> np.ndarray:
+        """Seconds for stored indices, which may be fractional."""
+        indices = np.asarray(indices)
+        place = np.maximum(np.searchsorted(self._firsts, indices, side="right") - 1, 0)
+        return self._starts[place] + (indices - self._firsts[place]) / self.rate_hz
+
+    def index(self, time_s: float) -> int:
+        """The stored index of the first sample at or after ``time_s``."""
+        part = self.segment_at(time_s)
+        return part.first + min(max(self.steps(time_s - part.start_s), 0), part.size)
+
+    def steps(self, span_s: float) -> int:
+        """How many sampling times lie in [0, ``span_s``)."""
+        return math.ceil(span_s * self.rate_hz - _SNAP)
+
+    def columns(self, start_s: float, stop_s: float) -> slice:
+        return slice(self.index(start_s), self.index(stop_s))
+
+    def within(self, start_s: float, stop_s: float) -> list[Segment]:
+        """The parts of segments in [``start_s``, ``stop_s``), with their stored indices."""
+        wanted, parts = self.columns(start_s, stop_s), []
+        for part in self.segments[self._place(start_s) : self._place(stop_s) + 1]:
+            first, stop = max(part.first, wanted.start), min(part.stop, wanted.stop)
+            if stop > first:
+                parts.append(Segment(part.start_s + (first - part.first) / self.rate_hz, first, stop - first))
+        return parts
+
+    def binned(self, width: int) -> "Timebase":
+        """Whole bins of ``width`` samples in each segment, each timed by its start."""
+        runs = ((part.start_s, part.size // width) for part in self.segments)
+        return Timebase.packed(self.rate_hz / width, runs)

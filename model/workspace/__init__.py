@@ -1,0 +1,48 @@
+"""The workspace: a folder with the cache, the sessions and their results."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import platformdirs
+
+from mealfp.model.workspace.cache import Cache
+
+WorkspaceLike = str | os.PathLike[str] | None
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """Names the places in the folder. Each is created when it is first written to."""
+
+    folder: Path
+
+    @classmethod
+    def at(cls, folder: WorkspaceLike = None) -> "Workspace":
+        """At ``folder``, else at ``MEALFP_WORKSPACE``, else in the user's data folder."""
+        place = folder or os.environ.get("MEALFP_WORKSPACE") or platformdirs.user_data_dir("mealfp", False)
+        return cls(Path(place).expanduser().absolute())
+
+    @property
+    def cache(self) -> Cache:
+        return Cache(self.folder / "cache", self.folder / "settings.json")
+
+    @property
+    def database(self) -> Path:
+        return self.folder / "workspace.sqlite"
+
+    @property
+    def results(self) -> Path:
+        return self.folder / "results"
+
+    @property
+    def images(self) -> Path:
+        return self.folder / "images"
+
+    @property
+    def examples(self) -> Path:
+        return self.folder / "examples"
+
+    @property
+    def log(self) -> Path:
+        return self.folder / "mealfp.log"

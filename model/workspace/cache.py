@@ -1,0 +1,142 @@
+"""Intermediate arrays that can be made again, within a size limit."""
+
+import hashlib
+import json
+import os
+import shutil
+import tempfile
+import time
+import uuid
+import zipfile
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from mealfp.model.errors import MealfpError, writing_to
+
+Loaded = TypeVar("Loaded")
+
+DEFAULT_LIMIT_GB = 20.0
+_UNFINISHED = ".unfinished-"
+_ABANDONED_AFTER_S = 3600
+
+
+def fingerprint(*parts: Any) -> str:
+    """A short name for whatever decides a result: inputs, parameters and the method's version."""
+    plain = json.dumps(parts, default=lambda model: model.model_dump(mode="json"))
+    return hashlib.sha256(plain.encode()).hexdigest()[:24]
+
+
+@dataclass(frozen=True)
+class Entry:
+    folder: Path
+    size: int
+    used: float
+
+
+class Cache:
+    """A folder for each entry. Results never live here, so they are never evicted."""
+
+    def __init__(self, folder: Path, settings: Path) -> None:
+        self.folder, self._settings = folder, settings
+
+    @property
+    def limit_gb(self) -> float:
+        try:
+            return float(json.loads(self._settings.read_text(encoding="utf-8"))["cache_limit_gb"])
+        except FileNotFoundError:
+            return DEFAULT_LIMIT_GB
+        except (ValueError, KeyError, TypeError) as error:
+            raise MealfpError(f"{self._settings} is damaged. Delete it and set the cache limit again.") from error
+
+    def set_limit(self, gigabytes: float) -> None:
+        if not 0 <= gigabytes < float("inf"):
+            raise MealfpError(f"The cache limit is {gigabytes:g} GB. Give a size of 0 or more.")
+        with writing_to(self._settings.parent):
+            self._settings.parent.mkdir(parents=True, exist_ok=True)
+            draft = self._settings.with_name(f".{uuid.uuid4().hex}")
+            draft.write_text(json.dumps({"format_version": 1, "cache_limit_gb": gigabytes}), encoding="utf-8")
+            draft.replace(self._settings)
+        self.trim()
+
+    def has(self, key: str) -> bool:
+        return (self.folder / key).is_dir()
+
+    def find(self, key: str, load: Callable[[Path], Loaded]) -> Loaded | None:
+        """The entry, marked as just used; ``None`` if it is absent or damaged."""
+        if not self.has(key):
+            return None
+        try:
+            loaded = load(self.folder / key)
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            self._remove(self.folder / key)
+            return None
+        with suppress(OSError):
+            os.utime(self.folder / key)
+        return loaded
+
+    def get(self, key: str, build: Callable[[Path], None], load: Callable[[Path], Loaded], size: int = 0) -> Loaded:
+        """The entry, built first if need be. ``size`` is roughly how many bytes it will take."""
+        if (found := self.find(key, load)) is not None:
+            return found
+        with writing_to(self.folder):
+            self.folder.mkdir(parents=True, exist_ok=True)
+            self.trim(room=size)
+            if size > (free := shutil.disk_usage(self.folder).free):
+                raise MealfpError(
+                    f"The disk that holds {self.folder} is too full: this step needs {size / 1e6:,.0f} MB and "
+                    f"{free / 1e6:,.0f} MB are free. Free some space, choose a shorter window, or put the "
+                    "workspace on another disk (--workspace)."
+                )
+            draft = Path(tempfile.mkdtemp(prefix=_UNFINISHED, dir=self.folder))
+            try:
+                build(draft)
+                try:
+                    draft.rename(self.folder / key)
+                except OSError:
+                    if not self.has(key):  # Otherwise another process has just built the same.
+                        raise
+            finally:
+                shutil.rmtree(draft, ignore_errors=True)
+            return load(self.folder / key)
+
+    def entries(self, prefix: str = "") -> list[Entry]:
+        """Finished entries, least recently used first; or the folders whose names start with ``prefix``."""
+        found = []
+        for folder in self.folder.glob(f"{prefix}*" if prefix else "[a-z]*-" + "[0-9a-f]" * 24):
+            with suppress(OSError):
+                files = [file.stat() for file in folder.iterdir()]
+                used = max(status.st_mtime for status in [folder.stat(), *files])
+                found.append(Entry(folder, sum(status.st_size for status in files), used))
+        return sorted(found, key=lambda entry: entry.used)
+
+    def trim(self, room: float = 0) -> None:
+        """Evict until ``room`` more bytes fit, and sweep up after processes that were killed."""
+        for entry in self.entries(_UNFINISHED):
+            if time.time() - entry.used > _ABANDONED_AFTER_S:
+                shutil.rmtree(entry.folder, ignore_errors=True)
+        entries = self.entries()
+        excess = sum(entry.size for entry in entries) + room - self.limit_gb * 1e9
+        for entry in entries:
+            if excess > 0 and self._remove(entry.folder):
+                excess -= entry.size
+
+    def clear(self) -> None:
+        self.trim(room=float("inf"))
+
+    def describe(self) -> str:
+        entries = self.entries()
+        used_gb = sum(entry.size for entry in entries) / 1e9
+        return f"{used_gb:.2f} GB of {self.limit_gb:g} GB used, in {len(entries)} entries"
+
+    def _remove(self, folder: Path) -> bool:
+        """Whole or not at all: Windows refuses the rename while a file in it is open."""
+        doomed = self.folder / f"{_UNFINISHED}{uuid.uuid4().hex}"
+        try:
+            folder.rename(doomed)
+        except OSError:
+            return False
+        shutil.rmtree(doomed, ignore_errors=True)
+        return True
