@@ -57,10 +57,11 @@ def phase_advances(x: np.ndarray, rate_hz: float, hop: int) -> np.ndarray:
 
 
 def stronger_mains(advances: np.ndarray) -> float:
-    """50 or 60 Hz. Hum is there all the time, so the lower quartile counts: a rhythm that passes does not."""
+    """50 Hz, unless 60 Hz is clearly stronger. The lower quartile counts, since hum is there all the time."""
     if not advances.shape[-1]:
         return MAINS_HZ[0]
-    return MAINS_HZ[int(np.argmax(np.percentile(np.abs(advances), 25, axis=-1).sum(axis=1)))]
+    fifty, sixty = np.percentile(np.abs(advances), 25, axis=-1).sum(axis=1)
+    return MAINS_HZ[int(sixty > 2 * fifty)]
 
 
 def track(advances: np.ndarray, mains_hz: float, rate_hz: float, hop: int, size: int) -> np.ndarray:

@@ -1,0 +1,64 @@
+"""Which electrodes can be trusted."""
+
+import numpy as np
+
+from mealfp.controllers import transforms
+from mealfp.controllers.detection.features import Features, dropouts
+from mealfp.controllers.preprocessing.signal import Preprocessed
+from mealfp.controllers.spread.geometry import Geometry
+from mealfp.model.layout import is_reference
+from mealfp.model.recipe import Recipe
+from mealfp.model.recipe.signal import Quality
+
+OK = "ok"
+#: Statuses that make an electrode a bad one, as opposed to one that was not asked for.
+BAD = ("flat", "noisy", "clipped", "excluded")
+
+# A live electrode shows at least the amplifier's own noise, which is about this.
+_LIVE_UV = 2.0
+
+
+def quiet_levels(features: Features) -> np.ndarray:
+    """Each electrode's RMS in the quietest tenth of its seconds. A seizure does not raise it."""
+    power = features.power.read(range(features.power.shape[0]))
+    seconds = np.sqrt(transforms.bin_means(power, min(round(features.clock.rate_hz), power.shape[1])))
+    live = ~dropouts(seconds**2)
+    return np.percentile(seconds[:, live | ~live.any()], 10, axis=1)
+
+
+def faults(signal: Preprocessed, levels: np.ndarray, settings: Quality) -> np.ndarray:
+    """For each electrode: ok, flat, noisy or clipped.
+
+    An electrode that is loud all the time is noisy only if its neighbours are not: tissue that seizes
+    throughout the window makes a patch.
+    """
+    found = np.full(len(levels), OK, dtype=object)
+    dead = levels < 1e-3
+    usual = np.median(levels[~dead]) if not dead.all() else 0.0
+    around = np.zeros(len(levels))
+    placed = np.flatnonzero(np.isfinite(signal.positions_mm[:, 0]))
+    if len(placed) > 8:
+        around[placed] = np.sort(levels[placed][Geometry(signal.positions_mm[placed]).nearest], axis=1)[:, -3]
+    found[(levels > settings.noisy_ratio * usual) & (levels > 0.6 * settings.noisy_ratio * around)] = "noisy"
+    found[dead | ((levels < settings.flat_ratio * usual) & (levels < _LIVE_UV))] = "flat"
+    clipped = clipped_percent(signal) > settings.clipped_percent
+    if clipped.mean() <= 0.5:  # Otherwise the amplifier's range is at fault, and a warning says so.
+        found[clipped] = "clipped"
+    return found
+
+
+def clipped_percent(signal: Preprocessed) -> np.ndarray:
+    return 100 * signal.downsampled.rails.clipped_share(signal.start_s, signal.timebase.stop_s)
+
+
+def statuses(signal: Preprocessed, found: np.ndarray, recipe: Recipe) -> np.ndarray:
+    """``found``, with the user's choices laid over it. Only ``ok`` electrodes are analysed."""
+    status = found.copy()
+    status[[is_reference(label) for label in signal.labels]] = "reference"
+    status[signal.rows(recipe.quality.keep)] = OK
+    status[signal.rows(recipe.quality.exclude)] = "excluded"
+    status[signal.rows(recipe.anatomy.outside_tissue)] = "outside tissue"
+    chosen = np.zeros(len(status), dtype=bool)
+    chosen[signal.rows(recipe.selection.electrodes or None)] = True
+    status[~chosen] = "not selected"
+    return status

@@ -1,0 +1,59 @@
+"""Neighbours and edges among a set of electrodes, wherever they lie."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+
+class Geometry:
+    """``positions_mm`` is (electrodes, 2), with at least two rows."""
+
+    def __init__(self, positions_mm: np.ndarray) -> None:
+        self.positions_mm = positions_mm
+        self.tree = KDTree(positions_mm)
+        distances, indices = self.tree.query(positions_mm, k=min(9, len(positions_mm)))
+        #: The eight nearest other electrodes, and how far they are.
+        self.nearest, self.distances_mm = indices[:, 1:], distances[:, 1:]
+        self.spacing_mm = float(np.median(self.distances_mm[:, 0]))
+
+    @cached_property
+    def adjacent(self) -> np.ndarray:
+        """``nearest``, with -1 for those beyond a diagonal step."""
+        return np.where(self.distances_mm <= 1.5 * np.maximum(self.spacing_mm, self.distances_mm[:, :1]), self.nearest, -1)
+
+    @cached_property
+    def on_edge(self) -> np.ndarray:
+        """Whether an electrode has no adjacent one over a third of the circle around it."""
+        steps = self.positions_mm[self.nearest] - self.positions_mm[:, None]
+        angles = np.arctan2(steps[..., 1], steps[..., 0])
+        angles = np.sort(np.where(self.adjacent >= 0, angles, angles[:, :1]), axis=1)
+        return np.diff(angles, append=angles[:, :1] + 2 * np.pi).max(axis=1) > 2 * np.pi / 3
+
+    def distances_from(self, place: int) -> np.ndarray:
+        return np.linalg.norm(self.positions_mm - self.positions_mm[place], axis=1)
+
+
+def borne_out(times_s: np.ndarray, positions_mm: np.ndarray | None) -> np.ndarray:
+    """Which times are not alone in being early: two neighbours follow about as soon as is usual.
+
+    Without positions, the neighbours are the next times in order.
+    """
+    count = len(times_s)
+    if count < 3:
+        return np.ones(count, dtype=bool)
+    if positions_mm is None:
+        order = np.sort(times_s)
+        lead = order[np.minimum(order.searchsorted(times_s) + 2, count - 1)] - times_s
+        return lead <= max(3 * np.median(order[2:] - order[:-2]), 0.25)
+    leads = times_s[Geometry(positions_mm).nearest] - times_s[:, None]
+    return np.sort(leads, axis=1)[:, 1] <= 3 * np.median(np.abs(leads)) + 0.02
+
+
+def inside_outline(points_mm: np.ndarray, outline_mm: np.ndarray) -> np.ndarray:
+    """Whether each point lies within a polygon, by the even-odd rule."""
+    x, y = points_mm[:, :1], points_mm[:, 1:]
+    (x0, y0), (x1, y1) = outline_mm.T, np.roll(outline_mm, -1, axis=0).T
+    crosses = (y0 > y) != (y1 > y)
+    meeting = x0 + (y - y0) * (x1 - x0) / np.where(y1 == y0, 1, y1 - y0)
+    return (crosses & (x < meeting)).sum(axis=1) % 2 == 1

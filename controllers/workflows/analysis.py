@@ -1,0 +1,196 @@
+"""The whole analysis of one recording."""
+
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mealfp.controllers import transforms
+from mealfp.controllers.blocks import SILENT, Progress, single_threaded_algebra
+from mealfp.controllers.detection import quality
+from mealfp.controllers.detection.interictal import find_interictal
+from mealfp.controllers.workflows import measuring
+from mealfp.controllers.workflows.cautions import baseline_summary, cautions
+from mealfp.controllers.workflows.detecting import Detector
+from mealfp.controllers.workflows.event_components import Components
+from mealfp.controllers.workflows.event_discharges import describe_discharges
+from mealfp.controllers.workflows.event_front import describe_front, describe_strength
+from mealfp.controllers.workflows.event_sources import Sources
+from mealfp.controllers.workflows.findings import Findings
+from mealfp.controllers.workflows.inputs import Inputs
+from mealfp.controllers.workflows.measuring import Measures
+from mealfp.controllers.workflows.preprocessing import as_raw
+from mealfp.controllers.workflows.regions import describe_regions, region_names
+from mealfp.controllers.workflows.slow_waves import describe_depolarizations
+from mealfp.controllers.workflows.timing import Event, Timeline, build_timeline
+from mealfp.model.recipe import RecipeLike, as_recipe
+from mealfp.model.recording import Recording
+from mealfp.model.result import FORMAT_VERSION, Result, plain
+from mealfp.model.workspace import Workspace, WorkspaceLike
+
+#: Raise it whenever the same inputs would give other numbers; stored results then show as stale.
+METHOD_VERSION = 1
+
+_EVENT_TABLES = ("event_electrodes", "burst_summary", "bands", "discharges", "sinks", "regions")
+_TIMES = ["onset_s", "offset_s", "duration_s", "delay_s", "distance_mm"]
+
+
+def analyze(
+    recording: Recording, *, baseline: Recording | None = None, recipe: RecipeLike = None, workspace: WorkspaceLike = None
+) -> Result:
+    """Find seizures and depolarisations, and measure how they spread.
+
+    ``baseline`` is the same slice at rest; without it the recording's quietest stretch stands in.
+    ``recipe`` is a ``Recipe`` or the path of a TOML file. Raises ``MealfpError`` for input to be fixed.
+    """
+    rest = None if baseline is None else as_raw(baseline)
+    return run_analysis(Inputs(as_raw(recording), rest, as_recipe(recipe), Workspace.at(workspace).cache))
+
+
+def run_analysis(inputs: Inputs, progress: Progress = SILENT) -> Result:
+    with single_threaded_algebra():
+        share = 0.05 if inputs.preparation.is_cached else 0.75
+        prepared = inputs.prepare(progress.part(0, share))
+        recipe = inputs.recipe
+        if mains_hz := prepared[0].signal.mains_hz:
+            recipe = recipe.changed(hum={"mains": mains_hz})
+        return _analyze(Detector(prepared, recipe), progress.part(share, 1))
+
+
+def _analyze(detector: Detector, progress: Progress) -> Result:
+    timeline = build_timeline(detector, progress.part(0, 0.2, "Timing onsets"))
+    measures = measuring.measure_electrodes(detector, timeline, progress.part(0.2, 0.4, "Measuring bursts"))
+    whole = describe_depolarizations(detector, timeline.events)
+    whole.add(_describe_interictal(detector, timeline, measures))
+    components = Components(detector, timeline.events, progress.part(0.4, 0.6, "Timing each band"))
+    sources, described = Sources(detector) if timeline.events else None, []
+    for number, event in enumerate(timeline.events, 1):
+        share = progress.part(0.6, 1, "Following discharges").part((number - 1) / len(timeline.events), number / len(timeline.events))
+        findings = Findings({"number": number})
+        findings.add(describe_front(detector, event))
+        findings.add(describe_strength(detector, event, measures))
+        findings.add(describe_discharges(detector, event, measures, share))
+        findings.add(components.describe_bands(event))
+        findings.add(components.describe_multiunit(event))
+        findings.add(sources.describe(event) if sources else Findings())
+        findings.tables["event_electrodes"] = _electrodes(detector, findings.columns | whole.columns)
+        findings.add(describe_regions(findings.tables["event_electrodes"], detector.recipe.anatomy, event.onset_s))
+        findings.figure_data |= _pictures(detector, event)
+        findings.summary["notes"] = [{"about": about, "text": text} for about, text in findings.notes]
+        described.append(findings)
+    return _assemble(detector, timeline, measures, whole, described)
+
+
+def _describe_interictal(detector: Detector, timeline: Timeline, measures: Measures) -> Findings:
+    busy_s = [(event.onset_s - 0.25, event.offset_s + 2) for event in timeline.events + timeline.rejected]
+    table, counts = find_interictal(measures.trains, detector.array.labels, busy_s, detector.fewest, detector.array.geometry)
+    clock = detector.features.clock
+    free = np.ones(clock.size, dtype=bool)
+    for span_s in busy_s:
+        free[clock.columns(*span_s)] = False
+    summary = {
+        "count": len(table),
+        "rate_per_min": len(table) / free.sum() * clock.rate_hz * 60 if free.any() else None,
+        "amplitude_uv": table.amplitude_uv.median() if len(table) else None,
+    }
+    return Findings({"interictal": summary}, {"interictal_count": counts}, {"interictal": table})
+
+
+def _electrodes(detector: Detector, columns: dict[str, np.ndarray]) -> pd.DataFrame:
+    """A row for every electrode, analysed or not."""
+    signal, positions = detector.signal, detector.signal.positions_mm
+    thresholds = {"burst_threshold_uv": detector.found.high, "peak_threshold_uv": detector.peak_thresholds}
+    measured = pd.DataFrame(columns | thresholds, index=detector.array.rows)
+    first = ["recruited", *_TIMES, *measuring.measure_columns(detector), "onset_corrected"]
+    measured = measured.reindex(range(len(positions)), columns=[*first, *measured.columns.difference(first, sort=False)])
+    for name in ("recruited", "onset_corrected"):
+        measured[name] = measured[name].eq(True)
+    fixed = {"electrode": signal.labels, "x_mm": positions[:, 0], "y_mm": positions[:, 1], "status": detector.status}
+    table = pd.concat([pd.DataFrame(fixed), measured], axis=1).astype({"peak_count": "Int64", "interictal_count": "Int64"})
+    return table.assign(region=region_names(positions, detector.recipe.anatomy))
+
+
+def _pictures(detector: Detector, event: Event | None) -> dict[str, np.ndarray]:
+    """Every electrode's trace, and one electrode's spectrogram: the origin's, or else the most active's."""
+    signal, array = detector.signal, detector.array
+    if event is None:
+        span_s, place = (signal.start_s, signal.timebase.stop_s), int(np.argmax(detector.envelopes.max(axis=1)))
+    else:
+        spare_s = max(0.15 * (event.offset_s - event.onset_s), 2)
+        span_s, place = (event.onset_s - spare_s, event.offset_s + spare_s), event.spread.origin
+    traces = signal.pyramid.trace(np.arange(len(signal.labels)), *span_s, points=120)
+    single = signal.pyramid.trace([array.rows[place]], *span_s, points=1500)
+    part = max(signal.timebase.within(*span_s), key=lambda part: part.size)
+    x = signal.samples([array.rows[place]], part.columns)[0]
+    times_s, freqs_hz, density = transforms.spectrogram(x, signal.rate_hz, window_s=detector.recipe.spectra.spectrogram_window_s, most_frames=400)
+    held = (freqs_hz > 0) & (freqs_hz <= max(signal.band_hz[1], freqs_hz[-1] / 4))
+    return {
+        "trace_times_s": traces.times_s,
+        "traces_uv": traces.values,
+        "shown_electrode": np.array(array.labels[place]),
+        "shown_trace": np.array([single.times_s, single.values[0]]),
+        "spectrogram_times_s": part.start_s + times_s,
+        "spectrogram_freqs_hz": freqs_hz[held],
+        "spectrogram": density[held],
+    }
+
+
+def _recording_summary(detector: Detector) -> dict[str, Any]:
+    signal, source = detector.signal, detector.signal.source
+    return {
+        "name": source.path.name,
+        "recording": source.choice.recording,
+        "stream": source.choice.stream,
+        "simulated": source.simulated,
+        "file_offset_s": source.offset_s,
+        "raw_rate_hz": signal.raw_rate_hz,
+        "rate_hz": signal.rate_hz,
+        "band_hz": signal.band_hz,
+        "mains_hz": signal.mains_hz,
+        "start_s": signal.start_s,
+        "stop_s": signal.timebase.stop_s,
+        "electrodes": len(signal.labels),
+        "electrodes_analysed": len(detector.array.rows),
+        "layout": signal.layout.to_json(),
+    }
+
+
+def _assemble(detector: Detector, timeline: Timeline, measures: Measures, whole: Findings, events: list[Findings]) -> Result:
+    longest = max(events, key=lambda event: event.summary["duration_s"], default=None)
+    notes = whole.notes + (longest.notes if longest else [])
+    statuses = zip(detector.signal.labels, detector.status, strict=True)
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "mealfp_version": version("mealfp"),
+        "recording": _recording_summary(detector),
+        "baseline": baseline_summary(detector),
+        "bad_electrodes": {label: status for label, status in statuses if status in quality.BAD},
+        "warnings": cautions(detector) + timeline.warnings + [text for _, text in notes],
+        "seizure": longest and longest.summary,
+        "events": [event.summary for event in events],
+        "rejected_events": [{"onset_s": event.onset_s, "offset_s": event.offset_s} for event in timeline.rejected],
+        **whole.summary,
+    }
+    tables = {
+        "electrodes": longest.tables["event_electrodes"] if longest else _electrodes(detector, whole.columns),
+        "peaks": measuring.peaks_table(detector, measures),
+        "bursts": measuring.bursts_table(detector, timeline, measures),
+        **whole.tables,
+    }
+    for name in _EVENT_TABLES if events else ():
+        stacked = pd.concat({event.summary["number"]: event.tables[name] for event in events}, names=["event"])
+        tables[name] = stacked.reset_index(level=0).reset_index(drop=True).infer_objects()
+    figure_data = {**whole.figure_data, **_overview(detector), "freqs_hz": measures.freqs_hz}
+    if not events:
+        figure_data |= _pictures(detector, None) | {"rest_psd": np.median(measures.rest_density, axis=0)}
+    for event in events:
+        figure_data |= {f"event{event.summary['number']}_{name}": data for name, data in event.figure_data.items()}
+    return Result(plain(summary), tables, detector.recipe, figure_data)
+
+
+def _overview(detector: Detector) -> dict[str, np.ndarray]:
+    """The array's envelope over the whole window: its median and its 90th percentile."""
+    clock = detector.features.clock
+    thinned = np.arange(0, clock.size, -(-clock.size // 1500))
+    return {"overview": np.vstack([clock.times(thinned + 0.5), np.percentile(detector.envelopes[:, thinned], [50, 90], axis=0)])}

@@ -1,0 +1,139 @@
+"""The detectors, set up on one recording: electrodes, baseline and thresholds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mealfp.controllers.blocks import row_blocks, run_blocks
+from mealfp.controllers.detection import bursts, peaks, quality
+from mealfp.controllers.detection.baseline import Levels, Rest, quietest_stretch
+from mealfp.controllers.detection.features import Features
+from mealfp.controllers.detection.network import group_bursts
+from mealfp.controllers.spread.extent import Array
+from mealfp.controllers.spread.geometry import Geometry
+from mealfp.controllers.workflows.inputs import Prepared
+from mealfp.model.errors import MealfpError
+from mealfp.model.recipe import Recipe
+from mealfp.model.recipe.fields import span_s
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """What the burst detector gives against one choice of baseline. ``kind`` names that choice."""
+
+    kind: str
+    rests: list[Rest]
+    levels: Levels
+    high: np.ndarray
+    low: np.ndarray
+    bursts: list[bursts.Burst]
+    events: list[list[bursts.Burst]]
+
+
+class Detector:
+    """The analysis and the app's preview both ask this, so they cannot disagree."""
+
+    def __init__(self, prepared: list[Prepared], recipe: Recipe) -> None:
+        self.recording, self.baseline = prepared[0], prepared[1] if len(prepared) > 1 else None
+        self.signal, self.features, self.recipe = self.recording.signal, self.recording.features, recipe
+        self.status = quality.statuses(self.signal, _faults(self.recording, recipe), recipe)
+        self.status[self.signal.layout.known & np.isnan(self.signal.positions_mm[:, 0]) & (self.status == quality.OK)] = "no position"
+        self.array = self._array()
+        self.fewest = min(recipe.events.min_electrodes, len(self.array.rows))
+        self.burst_window_s = span_s(recipe.bursts.window_s, self.signal.duration_s)
+        self.peak_window_s = span_s(recipe.peaks.window_s, self.signal.duration_s)
+        self.binned, self.envelopes = self._envelopes(self.features, self.array.rows)
+        self.found = self._against_baseline() if self.baseline else self._against_itself()
+
+    def _array(self) -> Array:
+        rows, positions, labels = np.flatnonzero(self.status == quality.OK), self.signal.positions_mm, self.signal.labels
+        if not len(rows):
+            kinds = ", ".join(sorted(set(self.status) - {"not selected"}))
+            raise MealfpError(
+                f"No electrode of {self.signal.source.path.name} is left to analyse: those selected are "
+                f"{kinds}. Select others, choose another stream or window, or name some in quality.keep."
+            )
+        on_edge, pitch_mm = np.zeros(len(labels), dtype=bool), self.signal.layout.pitch_mm
+        if pitch_mm is None or len(rows) < 2:
+            return Array(rows, [labels[row] for row in rows], None, on_edge[rows], None)
+        # A bad electrode leaves a hole and the tissue's border is a real end; neither is the array's edge.
+        seen = np.flatnonzero((self.status != "not selected") & np.isfinite(positions[:, 0]))
+        on_edge[seen] = Geometry(positions[seen]).on_edge
+        return Array(rows, [labels[row] for row in rows], Geometry(positions[rows]), on_edge[rows], pitch_mm**2)
+
+    def _envelopes(self, features: Features, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        deviation = self.recipe.bursts.method == "moving_deviation"
+        binned = (features.power if deviation else features.magnitude).read(rows)
+        return binned, bursts.envelope(binned, features.clock, self.burst_window_s, root=deviation)
+
+    def _own_rest(self, stretch_s: tuple[float, float], places: np.ndarray) -> Rest:
+        return Rest(self.signal, self.features, stretch_s, places, self.array.rows[places])
+
+    def _quietest(self) -> tuple[float, float]:
+        return quietest_stretch(self.binned, self.features.clock, self.recipe.baseline.quiet_s)
+
+    def _against_baseline(self) -> Pass:
+        """An electrode that was bad during the baseline is judged by its own quietest stretch."""
+        assert self.baseline is not None
+        other = self.baseline.signal
+        rows = np.array(other.rows(self.array.labels, field="baseline"))
+        own = other.source.identity == self.signal.source.identity
+        sound = np.isin(_faults(self.baseline, self.recipe)[rows], [quality.OK, "clipped"])
+        whole_s = other.start_s, other.timebase.stop_s
+        rests = [Rest(other, self.baseline.features, whole_s, np.flatnonzero(sound), rows[sound])]
+        if not sound.any():
+            raise MealfpError(f"The baseline {other.source.path.name} holds no signal. Choose another, or none.")
+        if not sound.all():
+            rests.append(self._own_rest(self._quietest(), np.flatnonzero(~sound)))
+        return self._detect("interval" if own else "file", rests)
+
+    def _against_itself(self) -> Pass:
+        """The quietest stretch may be the depression after a seizure, against which all else bursts."""
+        places, stretch_s = np.arange(len(self.array.rows)), self._quietest()
+        found = self._detect("quietest stretch", [self._own_rest(stretch_s, places)])
+        if found.events and np.mean([burst.cut_at_start for burst in found.events[0]]) > 0.5:
+            opening_s = self.signal.start_s, self.signal.start_s + stretch_s[1] - stretch_s[0]
+            second = self._detect("first stretch", [self._own_rest(opening_s, places)])
+            if second.events or self._follows_a_shift(stretch_s[1]):
+                return second
+        return found
+
+    def _follows_a_shift(self, time_s: float) -> bool:
+        before = slice(0, self.features.slow_clock.index(time_s))
+        return bool(self.features.shifting.read(self.array.rows, before).any(axis=1).mean() > 0.25)
+
+    def _detect(self, kind: str, rests: list[Rest]) -> Pass:
+        def measure(rest: Rest) -> Levels:
+            own = rest.signal is self.signal
+            envelopes = self.envelopes[rest.places] if own else self._envelopes(rest.features, rest.rows)[1]
+            return Levels.of(envelopes[:, rest.features.clock.columns(*rest.span_s)])
+
+        levels, settings = Levels.gather(rests, measure), self.recipe.bursts
+        limits = bursts.thresholds(self.envelopes, levels, settings)
+        found = bursts.find_bursts(self.envelopes, self.binned, self.features.clock, limits, settings, self.burst_window_s)
+        return Pass(kind, rests, levels, *limits, found, group_bursts(found, self.fewest, self.array.geometry))
+
+    @cached_property
+    def peak_thresholds(self) -> np.ndarray:
+        def measure(rest: Rest) -> Levels:
+            clock = rest.signal.timebase
+            columns = clock.columns(*rest.span_s)
+
+            def work(rows: np.ndarray) -> Levels:
+                return peaks.rest_levels(rest.signal.samples(rows, columns), clock.rate_hz, self.recipe.peaks, self.peak_window_s)
+
+            parts = run_blocks(work, row_blocks(rest.rows, columns.stop - columns.start))
+            return Levels(np.concatenate([part.mean for part in parts]), np.concatenate([part.sd for part in parts]))
+
+        levels = Levels.gather(self.found.rests, measure)
+        return levels.mean + levels.margin(self.recipe.peaks)
+
+    def peak_train(self, place: int, activity: np.ndarray) -> peaks.PeakTrain:
+        """``activity`` is that electrode's row of ``Features.activity``."""
+        threshold = self.peak_thresholds[place]
+        return peaks.find_peaks(activity, self.signal.timebase, threshold, self.recipe.peaks, self.peak_window_s)
+
+
+def _faults(prepared: Prepared, recipe: Recipe) -> np.ndarray:
+    return quality.faults(prepared.signal, quality.quiet_levels(prepared.features), recipe.quality)

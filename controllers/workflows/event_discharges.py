@@ -1,0 +1,58 @@
+"""The discharges within an event."""
+
+import numpy as np
+
+from mealfp.controllers.blocks import Progress, run_blocks
+from mealfp.controllers.spread import discharges
+from mealfp.controllers.spread.geometry import Geometry
+from mealfp.controllers.workflows.detecting import Detector
+from mealfp.controllers.workflows.findings import Findings
+from mealfp.controllers.workflows.measuring import Measures
+from mealfp.controllers.workflows.timing import Event
+
+_STRETCH_S = 10.0
+_FEWEST_FITTED = 3
+
+
+def describe_discharges(detector: Detector, event: Event, measures: Measures, progress: Progress) -> Findings:
+    enabled = detector.recipe.discharges.enabled
+    found = _find(detector, event, measures, progress) if enabled else []
+    table = discharges.as_table(found)
+    speeds = table.speed_mm_s[table.well_fitted.astype(bool)]
+    # Among hundreds of discharges that do not travel, a few fit by chance.
+    telling = len(speeds) >= max(_FEWEST_FITTED, 0.1 * len(table))
+    findings = Findings(tables={"discharges": table})
+    findings.summary = {
+        "discharge_speed_mm_s": speeds.median() if telling else None,
+        "discharge_speed_iqr_mm_s": speeds.quantile([0.25, 0.75]).tolist() if telling else None,
+        "discharge_count": len(table) if enabled else None,
+        "discharges_well_fitted": len(speeds) if enabled else None,
+    }
+    if found:
+        findings.figure_data["waveforms"] = np.array([one.waveform for one in found], dtype=np.float32)
+        findings.figure_data["waveform_span_s"] = np.array(discharges.WAVEFORM_S)
+    if enabled and not telling and detector.array.geometry is not None:
+        findings.notes.append(("fast", f"No discharge speed: {len(speeds)} of {len(table)} discharges fit a travelling wave."))
+    return findings
+
+
+def _find(detector: Detector, event: Event, measures: Measures, progress: Progress) -> list[discharges.Discharge]:
+    """In overlapping stretches, so that a long event needs no more memory than a short one."""
+    clock, array, places = detector.signal.timebase, detector.array, event.places
+    geometry = Geometry(array.geometry.positions_mm[places]) if array.geometry and len(places) > 1 else None
+    labels = [array.labels[place] for place in places]
+    noise_uv = np.sqrt(measures.rest_density[places].sum(axis=1) * measures.freqs_hz[1])
+    bursts_s = np.array([(burst.onset_s - 0.05, burst.offset_s) for burst in event.bursts])
+
+    def work(start_s: float) -> list[discharges.Discharge]:
+        begin_s = max(start_s - discharges.MARGIN_S, clock.segment_at(event.onset_s).start_s)
+        part = clock.within(begin_s, start_s + _STRETCH_S + discharges.MARGIN_S)[0]
+        x = detector.signal.samples(array.rows[places], part.columns)
+        x -= x.mean(axis=1, keepdims=True)
+        active = np.clip((bursts_s - part.start_s) * clock.rate_hz, 0, part.size).astype(np.int64)
+        settings = detector.recipe.discharges
+        found = discharges.find_discharges(x, part.start_s, clock.rate_hz, active, noise_uv, geometry, labels, settings)
+        return [one for one in found if start_s <= np.nanmin(one.times_s) < start_s + _STRETCH_S]
+
+    starts_s = np.arange(event.onset_s - 0.1, event.offset_s, _STRETCH_S).tolist()
+    return [one for found in run_blocks(work, starts_s, progress) for one in found]

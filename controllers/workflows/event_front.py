@@ -1,0 +1,117 @@
+"""An event's four answers: how far, how fast, how strongly and in which bands."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from mealfp.controllers import transforms
+from mealfp.controllers.detection.statistics import measurable_bands
+from mealfp.controllers.spread.front import local_velocities
+from mealfp.controllers.workflows.detecting import Detector
+from mealfp.controllers.workflows.findings import Findings, at_places, spread_summary
+from mealfp.controllers.workflows.measuring import Measures, measure_columns
+from mealfp.controllers.workflows.timing import Event
+
+
+def describe_front(detector: Detector, event: Event) -> Findings:
+    array, spread, places, onsets = detector.array, event.spread, event.places, event.onsets_s
+    offsets = np.array([burst.offset_s for burst in event.bursts])
+    timed = np.array([not burst.cut_at_start for burst in event.bursts])
+    corrected = [burst.place for burst in event.bursts if burst.corrected]
+    velocities = np.full((len(array.rows), 2), np.nan)
+    if array.geometry is not None and spread.wave.kind != "simultaneous":
+        positions = array.geometry.positions_mm[places[timed]]
+        velocities[places[timed]] = local_velocities(positions, onsets[timed], resolution_s=event.resolution_s)
+    summary = {
+        "onset_s": event.onset_s,
+        "offset_s": event.offset_s,
+        "duration_s": event.offset_s - event.onset_s,
+        "electrodes_recruited": len(places),
+        **spread_summary(array, spread),
+        "front_band_hz": detector.signal.band_hz,
+        "build_up_s": event.timing.rise_s if detector.recipe.bursts.refine_onsets else None,
+        "corrected_onsets": [array.labels[place] for place in corrected],
+    }
+    if _still_spreading(event) and spread.reach_mm is not None:
+        summary["reach_is_lower_bound"] = True
+    fitted = spread.wave.fitted_s is not None
+    columns = {
+        "recruited": np.isin(np.arange(len(array.rows)), places),
+        "onset_s": at_places(array, places, onsets),
+        "offset_s": at_places(array, places, offsets),
+        "duration_s": at_places(array, places, offsets - onsets),
+        "delay_s": at_places(array, places, onsets - event.onset_s),
+        "distance_mm": spread.distances_mm,
+        "onset_corrected": np.isin(np.arange(len(array.rows)), corrected),
+        "fitted_onset_s": at_places(array, places[timed], spread.wave.fitted_s if fitted else np.nan),
+        "travelled_mm": at_places(array, places[timed], spread.wave.travelled_mm if fitted else np.nan),
+        "velocity_x_mm_s": velocities[:, 0],
+        "velocity_y_mm_s": velocities[:, 1],
+    }
+    return Findings(summary, columns, notes=list(_front_notes(detector, event)))
+
+
+def _still_spreading(event: Event) -> bool:
+    """Whether the signal ends so soon after the last onset that later ones could not have been confirmed."""
+    last = max(event.bursts, key=lambda burst: burst.onset_s)
+    return last.cut_at_end and last.duration_s < 8
+
+
+def _front_notes(detector: Detector, event: Event) -> Iterator[tuple[str, str]]:
+    spread, wave = event.spread, event.spread.wave
+    if spread.origin_on_edge:
+        yield "far", "The origin lies at the edge of the analysed electrodes: the event may have begun outside."
+    if spread.reaches_edge:
+        yield "far", "The event reaches the edge of the analysed electrodes, so reach and area are lower bounds."
+    if _still_spreading(event):
+        yield "far", "The signal ends while the event may still be spreading."
+    if detector.signal.layout.pitch_is_assumed:
+        yield "far", "The file does not state the pitch; 200 µm is assumed. Distances and speeds scale with it."
+    if wave.reason:
+        yield "fast", f"No front speed: {wave.reason}."
+    elif wave.r2 is not None and wave.r2 < 0.7:
+        yield "fast", f"The onsets scatter widely around the fitted front (R² = {wave.r2:.2f})."
+    if any(burst.cut_at_start for burst in event.bursts):
+        yield "fast", "Activity is above threshold from the first sample, so it may have begun earlier."
+    if any(burst.cut_at_end for burst in event.bursts):
+        yield "strong", "The signal ends during the event, so its duration is a lower bound."
+    if corrected := sum(burst.corrected for burst in event.bursts):
+        yield "fast", f"{corrected} onset(s) were corrected by the user."
+
+
+def describe_strength(detector: Detector, event: Event, measures: Measures) -> Findings:
+    """Medians over the recruited electrodes, each during its own burst."""
+    names, bands = measure_columns(detector), detector.recipe.spectra.bands
+    table = pd.DataFrame([measures.bursts[burst].values for burst in event.bursts], columns=names)
+    medians, held_hz = table.median(), detector.signal.band_hz
+    rest, known = measures.rest_density[event.places], measurable_bands(bands, held_hz)
+    gains = {
+        name: np.median(table[f"{name}_power_uv2"] / np.maximum(transforms.band_power(measures.freqs_hz, rest, band), 1e-12))
+        for name, band in known.items()
+    }
+    summary = {
+        "rms_uv": medians["rms_uv"],
+        "baseline_rms_uv": np.median(np.sqrt(rest.sum(axis=1) * measures.freqs_hz[1])),
+        "max_amplitude_uv": medians["max_amplitude_uv"],
+        "peak_rate_hz": medians["peak_rate_hz"],
+        "dominant_hz": medians["dominant_hz"],
+        "band_power_uv2": {name: medians[f"{name}_power_uv2"] for name in bands},
+        "band_gain": {name: gains.get(name) for name in bands},
+    }
+    table.insert(0, "duration_s", [burst.duration_s for burst in event.bursts])
+    quartiles = table.quantile([0, 0.25, 0.5, 0.75, 1]).set_axis(["min", "q1", "median", "q3", "max"]).T
+    overview = quartiles.assign(mean=table.mean(), sd=table.std(), electrodes=table.count())
+    densities = np.array([measures.bursts[burst].density for burst in event.bursts])
+    notes = []
+    if unknown := [name.replace("_", " ") for name in bands if name not in known]:
+        notes.append(("bands", f"Not measured: {', '.join(unknown)}. The signal holds {held_hz[0]:g}–{held_hz[1]:g} Hz."))
+    if cut := [name.replace("_", " ") for name, (low, _) in known.items() if low < held_hz[0]]:
+        notes.append(("bands", f"The high-pass at {held_hz[0]:g} Hz removes part of {', '.join(cut)}."))
+    return Findings(
+        summary,
+        {name: at_places(detector.array, event.places, table[name]) for name in names},
+        {"burst_summary": overview.rename_axis("measure").reset_index()},
+        {"psd": np.percentile(densities, [25, 50, 75], axis=0), "rest_psd": np.median(rest, axis=0)},
+        notes,
+    )

@@ -1,0 +1,50 @@
+"""What one step of an analysis adds to the result."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mealfp.controllers.spread.extent import Array, Spread
+
+
+@dataclass(eq=False)
+class Findings:
+    """``columns`` have a value for each analysed electrode. ``notes`` are keyed by the answer they qualify."""
+
+    summary: dict[str, Any] = field(default_factory=dict)
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    figure_data: dict[str, np.ndarray] = field(default_factory=dict)
+    notes: list[tuple[str, str]] = field(default_factory=list)
+
+    def add(self, other: "Findings") -> None:
+        self.summary |= other.summary
+        self.columns |= other.columns
+        self.tables |= other.tables
+        self.figure_data |= other.figure_data
+        self.notes += other.notes
+
+
+def at_places(array: Array, places: np.ndarray, values: Any) -> np.ndarray:
+    """A column with ``values`` at ``places``, and unknown elsewhere."""
+    column = np.full(len(array.rows), np.nan)
+    column[places] = values
+    return column
+
+
+def spread_summary(array: Array, spread: Spread) -> dict[str, Any]:
+    wave = spread.wave
+    return {
+        "origin": array.labels[spread.origin],
+        "reach_mm": spread.reach_mm,
+        "reach_is_lower_bound": spread.reach_is_lower_bound,
+        "area_mm2": spread.area_mm2,
+        "speed_mm_s": wave.speed_mm_s,
+        "speed_ci_mm_s": wave.speed_ci_mm_s,
+        "wavefront": wave.kind if array.geometry else None,
+        "direction_deg": wave.direction_deg,
+        "fit_r2": wave.r2,
+        "no_speed_reason": wave.reason,
+    }

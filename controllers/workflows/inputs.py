@@ -1,0 +1,108 @@
+"""A recording and its baseline, preprocessed alike."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from mealfp.controllers.blocks import SILENT, Progress
+from mealfp.controllers.detection.features import Features, build_band_powers, build_features
+from mealfp.controllers.preprocessing.signal import Preprocessed
+from mealfp.controllers.transforms import Band
+from mealfp.controllers.workflows.preprocessing import Preparation
+from mealfp.model.errors import MealfpError
+from mealfp.model.readers import open_recording
+from mealfp.model.recipe import Recipe
+from mealfp.model.recipe.resolving import resolve
+from mealfp.model.recording import RawRecording
+from mealfp.model.stored import ArrayFile
+from mealfp.model.workspace.cache import Cache, fingerprint
+
+_FEATURES_VERSION = 1
+_SHORTEST_S = 1.0
+
+
+def open_files(path: Path, baseline: Path | None, recipe: Recipe) -> tuple[RawRecording, RawRecording | None]:
+    """Both files, with the streams that the recipe names."""
+    source = recipe.source
+    recording = open_recording(path, stream=source.stream, recording=source.recording)
+    if baseline is None:
+        return recording, None
+    return recording, open_recording(baseline, stream=source.baseline_stream, recording=source.baseline_recording)
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A preprocessed signal with its features."""
+
+    signal: Preprocessed
+    features: Features
+    cache: Cache
+
+    def band_powers(self, bands_hz: list[Band], progress: Progress = SILENT) -> ArrayFile:
+        return self.cache.get(
+            "bands-" + fingerprint(self.signal.key, bands_hz, _FEATURES_VERSION),
+            partial(build_band_powers, self.signal, bands_hz, progress=progress),
+            lambda folder: ArrayFile(folder / "powers.npy"),
+        )
+
+
+class Inputs:
+    """What an analysis reads. Making one checks the recipe against the files, and reads no signal."""
+
+    def __init__(self, raw: RawRecording, baseline: RawRecording | None, recipe: Recipe, cache: Cache) -> None:
+        self.raw, self.baseline, self._cache = raw, baseline, cache
+        self.recipe = resolve(recipe, raw, baseline)
+        self.preparation = Preparation(raw, self.recipe, cache)
+
+    def _for_baseline(self, signal: Preprocessed) -> Preparation | None:
+        """``None`` where the baseline is to be found within the recording's own window."""
+        interval = self.recipe.baseline
+        if self.baseline is None and interval.start_s is None and interval.stop_s is None:
+            return None
+        recipe = self.recipe.changed(
+            selection={"start_s": interval.start_s or 0.0, "stop_s": interval.stop_s, "layout": "auto"},
+            downsampling={"multiunit": self.recipe.downsampling.multiunit and self.baseline is None},
+            hum={"mains": signal.mains_hz or "off"},
+        )
+        return Preparation(self.baseline or self.raw, recipe, self._cache)
+
+    def _features_key(self, signal: Preprocessed) -> str:
+        return "features-" + fingerprint(signal.key, _FEATURES_VERSION)
+
+    def _make(self, progress: Progress, preparation: Preparation) -> Prepared:
+        signal = preparation.run(progress.part(0, 0.93))
+        if max(part.size for part in signal.timebase.segments) < _SHORTEST_S * signal.rate_hz:
+            raise MealfpError(
+                f"{signal.source.path.name} has no unbroken stretch of {_SHORTEST_S:g} s between "
+                f"{preparation.window_s[0]:g} s and {preparation.window_s[1]:g} s. Choose a longer window."
+            )
+        build = partial(build_features, signal, progress=progress.part(0.93, 1, "Measuring activity"))
+        return Prepared(signal, self._cache.get(self._features_key(signal), build, Features.load), self._cache)
+
+    def _find(self, preparation: Preparation) -> Prepared | None:
+        signal = preparation.find()
+        features = None if signal is None else self._cache.find(self._features_key(signal), Features.load)
+        return None if signal is None or features is None else Prepared(signal, features, self._cache)
+
+    def _both(self, first: Prepared | None, get: Callable[[Preparation], Prepared | None]) -> list[Prepared]:
+        if first is None:
+            return []
+        if (preparation := self._for_baseline(first.signal)) is None:
+            return [first]
+        second = get(preparation)
+        return [] if second is None else [first, second]
+
+    def find_recording(self) -> Prepared | None:
+        return self._find(self.preparation)
+
+    def find(self) -> list[Prepared]:
+        """As ``prepare``, but empty unless all is in the cache."""
+        return self._both(self.find_recording(), self._find)
+
+    def prepare(self, progress: Progress = SILENT) -> list[Prepared]:
+        """The recording and then, if it is a signal of its own, the baseline."""
+        own_s = self.preparation.window_s[1] - self.preparation.window_s[0]
+        share = own_s / (own_s + (self.baseline.duration_s if self.baseline else 0))
+        first = self._make(progress.part(0, share), self.preparation)
+        return self._both(first, partial(self._make, progress.part(share, 1)))
