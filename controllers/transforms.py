@@ -1,5 +1,7 @@
 """Transforms of plain arrays, with time on the last axis. Signals in µV give power in µV²."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft, ndimage, signal
 
@@ -14,8 +16,13 @@ def amplitude_spectrum(x: np.ndarray, rate_hz: float) -> tuple[np.ndarray, np.nd
     return fft.rfftfreq(size, 1 / rate_hz), amplitude
 
 
+@lru_cache(maxsize=8)
+def _hann(size: int, dtype: np.dtype) -> np.ndarray:
+    return signal.get_window("hann", size).astype(dtype)
+
+
 def _periodograms(frames: np.ndarray, rate_hz: float, length: int) -> np.ndarray:
-    window = signal.get_window("hann", frames.shape[-1]).astype(frames.dtype)
+    window = _hann(frames.shape[-1], frames.dtype)
     spectra = fft.rfft((frames - frames.mean(axis=-1, keepdims=True)) * window, length)
     density = (spectra.real**2 + spectra.imag**2) / (rate_hz * float(window @ window))
     density[..., 1 : (length + 1) // 2] *= 2

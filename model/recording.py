@@ -168,8 +168,8 @@ class RawRecording(Recording):
     tile: tuple[int, int]
 
     @abstractmethod
-    def reader(self) -> AbstractContextManager[BlockReader]:
-        """Hold the file open; the reader may be called from several threads."""
+    def reader(self, expected: int) -> AbstractContextManager[BlockReader]:
+        """Hold the file open to read about ``expected`` samples; the reader may be called from several threads."""
 
     def row_groups(self) -> list[slice]:
         count, step = len(self._labels), self.tile[0]
@@ -178,7 +178,7 @@ class RawRecording(Recording):
     def samples(self, rows: Sequence[int] | np.ndarray, columns: slice) -> np.ndarray:
         wanted = np.asarray(rows, dtype=int)
         values = np.empty((len(wanted), columns.stop - columns.start))
-        with self.reader() as blocks:
+        with self.reader(values.shape[1]) as blocks:
             for group in self.row_groups():
                 inside = np.flatnonzero((wanted >= group.start) & (wanted < group.stop))
                 at = 0

@@ -4,8 +4,10 @@ import hashlib
 import json
 import math
 import os
-from collections.abc import Iterator, Mapping
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +20,6 @@ from mealfp.model.output import publishing
 from mealfp.model.recipe import Recipe
 
 FORMAT_VERSION = 1
-
-_ARRAYS = "figure_data.npz"
-_KINDS = "column_kinds"
 
 
 def plain(value: Any, name: str = "") -> Any:
@@ -60,22 +59,39 @@ class Result:
         texts["summary.json"] = json.dumps(self.summary, indent=2, allow_nan=False) + "\n"
         for name, text in texts.items():
             (folder / name).write_text(text, encoding="utf-8", newline="\n")
-        kinds = {name: tables.column_kinds(table) for name, table in self.tables.items()}
-        arrays: dict[str, Any] = {**self.figure_data, _KINDS: np.array(json.dumps(kinds))}
-        np.savez(folder / _ARRAYS, **arrays)
+
+    def store(self, path: Path) -> None:
+        """Keep the whole result in one .npz file, which is quicker to write and read than the CSV files."""
+        columns = {name: list(table.columns) for name, table in self.tables.items()}
+        index = {"summary": self.summary, "recipe": self.recipe.model_dump(mode="json"), "tables": columns}
+        arrays: dict[str, Any] = {f"figures/{name}": data for name, data in self.figure_data.items()}
+        for name, table in self.tables.items():
+            arrays |= {f"tables/{name}/{at}": array for at, array in enumerate(tables.to_arrays(table))}
+        with publishing(path.parent) as scratch:
+            np.savez(scratch / path.name, index=np.array(json.dumps(index).encode()), **arrays)
 
     @classmethod
-    def load(cls, folder: Path) -> "Result":
-        """A saved result. Each table and array is read when it is first used."""
+    def load(cls, path: Path) -> "Result":
+        """A stored result. Each table and array is read when it is first used."""
         try:
-            summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
-            if summary["format_version"] > FORMAT_VERSION:
-                raise MealfpError(f"The result in {folder} is from a newer mealfp. Upgrade mealfp to open it.")
-            arrays = _Arrays(folder / _ARRAYS)
-            kinds = json.loads(str(arrays[_KINDS]))
-        except (OSError, ValueError, KeyError) as error:
-            raise MealfpError(f"The result in {folder} is missing or damaged. Run the analysis again.") from error
-        return cls(summary, _Tables(folder, kinds), Recipe.load(folder / "recipe.toml"), arrays)
+            with np.load(path) as archive:
+                index, names = json.loads(archive["index"].item()), list(archive)
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+            raise MealfpError("The stored result is missing or damaged. Run the analysis again.") from error
+        if index["summary"]["format_version"] > FORMAT_VERSION:
+            raise MealfpError("This result is from a newer mealfp. Upgrade mealfp to open it.")
+
+        def arrays(*keys: str) -> list[np.ndarray]:
+            with np.load(path) as archive:
+                return [archive[key] for key in keys]
+
+        def table(name: str) -> pd.DataFrame:
+            columns = index["tables"][name]
+            return tables.from_arrays(columns, arrays(*(f"tables/{name}/{at}" for at in range(2 * len(columns)))))
+
+        figures = [name.removeprefix("figures/") for name in names if name.startswith("figures/")]
+        figure_data = _Lazy(figures, lambda name: arrays(f"figures/{name}")[0])
+        return cls(index["summary"], _Lazy(list(index["tables"]), table), Recipe(**index["recipe"]), figure_data)
 
     def event(self, number: int | None) -> dict[str, Any] | None:
         """The event of that number or, if there is none, the longest."""
@@ -85,39 +101,17 @@ class Result:
         return f"<Result of {self.summary['recording']['name']}: {len(self.summary['events'])} event(s)>"
 
 
-class _Tables(Mapping[str, pd.DataFrame]):
-    def __init__(self, folder: Path, kinds: dict[str, dict[str, str]]) -> None:
-        self._folder, self._kinds = folder, kinds
-        self._read: dict[str, pd.DataFrame] = {}
+class _Lazy(Mapping[str, Any]):
+    def __init__(self, names: list[str], read: Callable[[str], Any]) -> None:
+        self._names, self._read = names, cache(read)
 
-    def __getitem__(self, name: str) -> pd.DataFrame:
-        if name not in self._read:
-            kinds = self._kinds[name]
-            self._read[name] = tables.read_csv(self._folder / f"{name}.csv", kinds)
-        return self._read[name]
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._names:
+            raise KeyError(name)
+        return self._read(name)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._kinds)
+        return iter(self._names)
 
     def __len__(self) -> int:
-        return len(self._kinds)
-
-
-class _Arrays(Mapping[str, np.ndarray]):
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        with np.load(path) as archive:
-            self._names = list(archive)
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        with np.load(self._path) as archive:
-            return archive[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._names
-
-    def __iter__(self) -> Iterator[str]:
-        return (name for name in self._names if name != _KINDS)
-
-    def __len__(self) -> int:
-        return len(self._names) - 1
+        return len(self._names)

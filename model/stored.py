@@ -12,6 +12,7 @@ from mealfp.model.recording import Markers, Recording
 from mealfp.model.timebase import Timebase
 
 _ITEM = 4
+_WAITING_BYTES = 12_000_000
 
 
 class ArrayFile:
@@ -26,6 +27,7 @@ class ArrayFile:
         self._file = path.open("rb" if shape is None else "w+b", buffering=0)
         self.close = weakref.finalize(self, self._file.close)
         self._lock = threading.Lock()
+        self._waiting: list[tuple[int, int, np.ndarray]] = []
         if shape is None:
             np.lib.format.read_magic(self._file)
             self.shape = np.lib.format.read_array_header_1_0(self._file)[0]
@@ -67,6 +69,20 @@ class ArrayFile:
                 rest = line.view(np.uint8).data
                 while len(rest):
                     rest = rest[self._file.write(rest) :]
+
+    def append(self, first_row: int, first_column: int, values: np.ndarray) -> None:
+        """As ``write``, but pieces that continue each other are held back and written as one, by ``flush``."""
+        if self._waiting:
+            row, column, last = self._waiting[-1]
+            follows = (row, column + last.shape[1], len(last)) == (first_row, first_column, len(values))
+            if not follows or len(self._waiting) * last.nbytes > _WAITING_BYTES:
+                self.flush()
+        self._waiting.append((first_row, first_column, values))
+
+    def flush(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        if waiting:
+            self.write(*waiting[0][:2], np.hstack([values for _, _, values in waiting]))
 
 
 class StoredRecording(Recording):

@@ -1,6 +1,4 @@
-"""Tables as CSV in which text stays text."""
-
-from pathlib import Path
+"""Tables as CSV in which text stays text, and as plain arrays for the workspace."""
 
 import numpy as np
 import pandas as pd
@@ -36,14 +34,24 @@ def rounded(values: np.ndarray, *, time: bool = False) -> np.ndarray:
     return np.rint(values * scale) / scale + 0.0
 
 
-def column_kinds(table: pd.DataFrame) -> dict[str, str]:
-    """What ``read_csv`` needs to give the table back: a label such as 47 or NA is text."""
-    kinds = {"b": "bool", "i": "Int64", "f": "float64"}
-    return {str(name): kinds.get(column.dtype.kind, "str") for name, column in table.items()}
+def to_arrays(table: pd.DataFrame) -> list[np.ndarray]:
+    """Two plain arrays for each column: its values, and for text the strings that the values index."""
+    arrays = []
+    for _, column in table.items():
+        if _is_text(column):
+            codes, texts = pd.factorize(column)
+            arrays += [codes.astype(np.int32), np.array(list(texts), dtype=str)]
+        else:
+            kind = bool if column.dtype.kind == "b" else float
+            arrays += [column.to_numpy(dtype=kind, na_value=kind(np.nan)), np.array(column.dtype.kind)]
+    return arrays
 
 
-def read_csv(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
-    table = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=[""], encoding="utf-8")
-    for name in (name for name, kind in kinds.items() if kind == "str"):
-        table[name] = table[name].str.removeprefix("'")
-    return table
+def from_arrays(names: list[str], arrays: list[np.ndarray]) -> pd.DataFrame:
+    columns = {}
+    for name, values, meaning in zip(names, arrays[::2], arrays[1::2], strict=True):
+        if meaning.ndim:
+            columns[name] = pd.array(np.array([*meaning.tolist(), None], dtype=object)[values], dtype="str")
+        else:
+            columns[name] = pd.array(values, dtype="Int64") if meaning == "i" else values
+    return pd.DataFrame(columns)

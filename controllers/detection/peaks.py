@@ -25,6 +25,15 @@ class PeakTrain:
         first, stop = self.times_s.searchsorted([start_s, stop_s])
         return PeakTrain(self.times_s[first:stop], self.amplitudes_uv[first:stop])
 
+    def statistics(self, start_s: float, stop_s: float) -> dict[str, float]:
+        """Count, rate and mean interval of the peaks in a burst."""
+        times_s = self.between(start_s, stop_s).times_s
+        return {
+            "peak_count": len(times_s),
+            "peak_rate_hz": len(times_s) / (stop_s - start_s),
+            "mean_peak_interval_s": float(np.ptp(times_s)) / (len(times_s) - 1) if len(times_s) > 1 else np.nan,
+        }
+
 
 def course(x: np.ndarray, clock: Timebase, settings: Peaks, window_s: float) -> np.ndarray:
     """What the detector looks for peaks in."""
@@ -58,7 +67,7 @@ def find_peaks(x: np.ndarray, clock: Timebase, threshold: float, settings: Peaks
         for group in np.split(above, np.flatnonzero(np.diff(above) > 2 * rate_hz + distance) + 1) if len(above) else ():
             first = max(group[0] - round(rate_hz), 0)
             piece = np.maximum(line[first : group[-1] + round(rate_hz)], 0.3 * threshold)
-            places = dsp.find_peaks(piece, height=threshold, distance=distance, prominence=threshold / (2 + 2 * averaged))[0]
+            places = dsp.find_peaks(piece, height=threshold, distance=distance, prominence=threshold / (2 + 2 * averaged), wlen=2 * max(rate_hz, distance))[0]
             found.append(places + first + part.first)
     places = np.concatenate([np.zeros(0, dtype=int), *found])
     if averaged:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from mealfp.controllers import transforms
-from mealfp.controllers.detection.peaks import PeakTrain
 from mealfp.model.recipe.analysis import Spectra
 
 BURST_COLUMNS = ["rms_uv", "max_amplitude_uv", "peak_count", "peak_rate_hz", "mean_peak_interval_s", "dominant_hz"]
@@ -27,17 +26,14 @@ class BurstMeasures:
     density: np.ndarray
 
 
-def measure_burst(x: np.ndarray, rate_hz: float, peaks: PeakTrain, settings: Spectra, held_hz: transforms.Band) -> BurstMeasures:
+def measure_burst(x: np.ndarray, rate_hz: float, settings: Spectra, held_hz: transforms.Band) -> BurstMeasures:
     """``x`` is the signal during the burst. What cannot be known is NaN."""
     freqs_hz, density = transforms.welch(x, rate_hz, window_s=settings.welch_window_s)
     held = np.flatnonzero((freqs_hz >= max(held_hz[0], freqs_hz[1])) & (freqs_hz <= held_hz[1]))
-    count, known = len(peaks.times_s), measurable_bands(settings.bands, held_hz)
+    known = measurable_bands(settings.bands, held_hz)
     values = {
         "rms_uv": float(transforms.rms(x - x.mean())),
         "max_amplitude_uv": float(np.abs(x - x.mean()).max()),
-        "peak_count": count,
-        "peak_rate_hz": count * rate_hz / len(x),
-        "mean_peak_interval_s": float(np.ptp(peaks.times_s)) / (count - 1) if count > 1 else np.nan,
         "dominant_hz": float(freqs_hz[held[np.argmax(density[held])]]) if len(held) else np.nan,
     }
     for name in settings.bands:

@@ -20,22 +20,19 @@ def empty_tally(*shape: int) -> np.ndarray:
 
 
 @compiled
-def add_to_tally(block: np.ndarray, tally: np.ndarray) -> None:
+def add_to_tally(block: np.ndarray, extremes: np.ndarray, tally: np.ndarray) -> None:
+    """``extremes`` holds each row's lowest and highest value; only rows that reach a record are read."""
     for row in range(block.shape[0]):
-        line, counts = block[row], tally[row]
-        low = high = line[0]
-        for i in range(len(line)):
-            low, high = min(low, line[i]), max(high, line[i])
-        counts[SEEN] += len(line)
+        tally[row, SEEN] += block.shape[1]
         for side in range(2):
-            extreme = high if side else low
-            if extreme > counts[HIGHEST] if side else extreme < counts[LOWEST]:
-                counts[side], counts[side + 2] = extreme, 0
-            if extreme == counts[side]:
+            extreme = extremes[row, side]
+            if extreme > tally[row, HIGHEST] if side else extreme < tally[row, LOWEST]:
+                tally[row, side], tally[row, side + 2] = extreme, 0
+            if extreme == tally[row, side]:
                 hits = 0
-                for i in range(len(line)):
-                    hits += line[i] == extreme
-                counts[side + 2] += hits
+                for i in range(np.uint64(block.shape[1])):
+                    hits += block[row, i] == extreme
+                tally[row, side + 2] += hits
 
 
 @dataclass(frozen=True, eq=False)

@@ -77,7 +77,7 @@ class _Output:
     def in_microvolts(self, run: FilterRun, zero: np.ndarray, gain: np.ndarray) -> np.ndarray:
         if self.width > 1:
             return np.square(run.out).reshape(len(gain), -1, self.width).mean(axis=2) * gain[:, None] ** 2
-        gain_at_dc = round(float(self.resampler.table[0].sum(dtype=np.float64)), 7)
+        gain_at_dc = float(self.resampler.table[0].sum())
         run.out *= gain[:, None].astype(np.float32)
         run.out += ((run.level - zero) * gain * gain_at_dc)[:, None].astype(np.float32)
         return run.out
@@ -122,23 +122,25 @@ def downsample(
             for name, span in wanted.items()
         }
         for block, recorded in _mirrored(blocks, rows, stretches[index], first, stop):
-            if recorded:
-                rails.add_to_tally(block, tallies[index, rows])
             for run in runs.values():
                 run.feed(block)
+            if recorded:
+                rails.add_to_tally(block, run.extremes, tallies[index, rows])
         scale = raw.zero[rows], raw.gain_uv[rows]
         return {name: outputs[name].in_microvolts(run, *scale) for name, run in runs.items()}
 
     tasks = [(index, rows) for index in range(len(stretches)) for rows in raw.row_groups()]
     with ExitStack() as stack:
-        blocks = stack.enter_context(raw.reader())
+        blocks = stack.enter_context(raw.reader(sum(part.stop - part.first for part in stretches)))
         files = {
             name: stack.enter_context(ArrayFile(folder / f"{name}.npy", (electrodes, output.timebase.size)))
             for name, output in outputs.items()
         }
         for (index, rows), pieces in zip(tasks, stream_blocks(work, tasks, progress), strict=True):
             for name, values in pieces.items():
-                files[name].write(rows.start, outputs[name].columns[index], values)
+                files[name].append(rows.start, outputs[name].columns[index], values)
+        for file in files.values():
+            file.flush()
     np.save(folder / "tallies.npy", tallies)
     np.save(folder / "spans.npy", np.array([(part.first, part.stop) for part in stretches]) / raw.rate_hz)
     clocks = {name: output.timebase.to_json() for name, output in outputs.items()}

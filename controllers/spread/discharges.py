@@ -48,9 +48,12 @@ class Discharge:
 
 def find_discharges(
     x: np.ndarray, start_s: float, rate_hz: float, active: np.ndarray, noise_uv: np.ndarray,
-    geometry: Geometry | None, labels: list[str], settings: Discharges,
+    geometry: Geometry | None, labels: list[str], settings: Discharges, wanted_s: tuple[float, float],
 ) -> list[Discharge]:
-    """Discharges in ``x``, (electrodes, samples), within each electrode's ``active`` (first, stop) samples."""
+    """Discharges in ``x``, (electrodes, samples), within each electrode's ``active`` (first, stop) samples.
+
+    Only those that begin within ``wanted_s`` are returned.
+    """
     smooth = ndimage.gaussian_filter1d(x, max(_SMOOTHING_S * rate_hz, 0.3), truncate=2.5)
     seeds = _seeds(smooth, rate_hz, active, noise_uv, settings.min_interval_s)
     if geometry is None:
@@ -65,9 +68,9 @@ def find_discharges(
             continue
         half = int(np.clip(1.5 * width, max(0.025 * rate_hz, 3), 0.15 * rate_hz + 3))
         peaks, tried = _grow(smooth, adjacent, active, 2 * noise_uv, taken, (place, peak), half, reach, max(apart, width))
-        if np.isfinite(peaks).sum() >= min(FEWEST_ELECTRODES, -(-len(x) // 2)):
-            times_s, waveform = start_s + peaks / rate_hz, _mean_waveform(x, peaks, rate_hz)
-            seen = np.flatnonzero(np.isfinite(peaks))
+        seen, times_s = np.flatnonzero(np.isfinite(peaks)), start_s + peaks / rate_hz
+        if len(seen) >= min(FEWEST_ELECTRODES, -(-len(x) // 2)) and wanted_s[0] <= times_s[seen].min() < wanted_s[1]:
+            waveform = _mean_waveform(x, peaks, rate_hz)
             row = {"time_s": times_s[seen].min(), "electrodes": len(seen), "well_fitted": False}
             if geometry is not None and len(seen) >= _LEAST_JOINED * tried:
                 row |= _travel(times_s, geometry, labels, rate_hz, _MOST_ROUGHNESS * reach / rate_hz)
@@ -79,8 +82,9 @@ def find_discharges(
 def _seeds(smooth: np.ndarray, rate_hz: float, active: np.ndarray, noise_uv: np.ndarray, apart_s: float) -> np.ndarray:
     """(place, sample, width) of clear negative peaks, the deepest first."""
     seeds = [np.zeros((0, 4))]
-    for place, (line, (first, stop)) in enumerate(zip(smooth, active, strict=True)):
-        depth = -line[first:stop]
+    for place in range(0, len(smooth), 3 if len(smooth) > 30 else 1):  # A discharge covers many electrodes.
+        first, stop = active[place]
+        depth = -smooth[place, first:stop]
         peaks, facts = dsp.find_peaks(depth, height=3.5 * noise_uv[place], distance=max(apart_s * rate_hz, 1))
         if len(peaks):
             heights, steps = facts["peak_heights"], (peaks // max(rate_hz / 4, 1)).astype(int)
@@ -182,7 +186,7 @@ def _grow(
 
 def _mean_waveform(x: np.ndarray, peaks: np.ndarray, rate_hz: float) -> np.ndarray:
     seen = np.flatnonzero(np.isfinite(peaks))
-    seen = seen[:: -(-len(seen) // 32)]
+    seen = seen[:: -(-len(seen) // 24)]
     offsets = np.arange(round(WAVEFORM_S[0] * rate_hz), round(WAVEFORM_S[1] * rate_hz) + 1)
     columns = np.clip(np.rint(peaks[seen]).astype(int)[:, None] + offsets, 0, x.shape[1] - 1)
     return x[seen[:, None], columns].mean(axis=0)

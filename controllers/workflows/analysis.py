@@ -1,5 +1,6 @@
 """The whole analysis of one recording."""
 
+from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
 
@@ -48,28 +49,40 @@ def analyze(
     return run_analysis(Inputs(as_raw(recording), rest, as_recipe(recipe), Workspace.at(workspace).cache))
 
 
-def run_analysis(inputs: Inputs, progress: Progress = SILENT) -> Result:
+def run_analysis(
+    inputs: Inputs, progress: Progress = SILENT, early: Callable[[list[dict[str, Any]]], None] | None = None
+) -> Result:
+    """``early`` is given each event's four answers as soon as they are known, before the details are."""
     with single_threaded_algebra():
         share = 0.05 if inputs.preparation.is_cached else 0.75
         prepared = inputs.prepare(progress.part(0, share))
         recipe = inputs.recipe
         if mains_hz := prepared[0].signal.mains_hz:
             recipe = recipe.changed(hum={"mains": mains_hz})
-        return _analyze(Detector(prepared, recipe), progress.part(share, 1))
+        return _analyze(Detector(prepared, recipe), progress.part(share, 1), early)
 
 
-def _analyze(detector: Detector, progress: Progress) -> Result:
+def _answers(detector: Detector, number: int, event: Event, measures: Measures) -> Findings:
+    findings = Findings({"number": number})
+    findings.add(describe_front(detector, event))
+    findings.add(describe_strength(detector, event, measures))
+    return findings
+
+
+def _analyze(detector: Detector, progress: Progress, early: Callable[[list[dict[str, Any]]], None] | None) -> Result:
     timeline = build_timeline(detector, progress.part(0, 0.2, "Timing onsets"))
-    measures = measuring.measure_electrodes(detector, timeline, progress.part(0.2, 0.4, "Measuring bursts"))
+    measures = measuring.measure_bursts(detector, timeline, progress.part(0.2, 0.3, "Measuring bursts"))
+    if early:
+        answers = (_answers(detector, number, event, measures) for number, event in enumerate(timeline.events, 1))
+        early([plain(findings.summary_with_notes()) for findings in answers])
+    measures = measuring.add_peaks(detector, measures, progress.part(0.3, 0.4, "Finding peaks"))
     whole = describe_depolarizations(detector, timeline.events)
     whole.add(_describe_interictal(detector, timeline, measures))
     components = Components(detector, timeline.events, progress.part(0.4, 0.6, "Timing each band"))
     sources, described = Sources(detector) if timeline.events else None, []
     for number, event in enumerate(timeline.events, 1):
         share = progress.part(0.6, 1, "Following discharges").part((number - 1) / len(timeline.events), number / len(timeline.events))
-        findings = Findings({"number": number})
-        findings.add(describe_front(detector, event))
-        findings.add(describe_strength(detector, event, measures))
+        findings = _answers(detector, number, event, measures)
         findings.add(describe_discharges(detector, event, measures, share))
         findings.add(components.describe_bands(event))
         findings.add(components.describe_multiunit(event))
@@ -77,7 +90,7 @@ def _analyze(detector: Detector, progress: Progress) -> Result:
         findings.tables["event_electrodes"] = _electrodes(detector, findings.columns | whole.columns)
         findings.add(describe_regions(findings.tables["event_electrodes"], detector.recipe.anatomy, event.onset_s))
         findings.figure_data |= _pictures(detector, event)
-        findings.summary["notes"] = [{"about": about, "text": text} for about, text in findings.notes]
+        findings.summary = findings.summary_with_notes()
         described.append(findings)
     return _assemble(detector, timeline, measures, whole, described)
 

@@ -50,9 +50,8 @@ def _find(detector: Detector, event: Event, measures: Measures, progress: Progre
         x = detector.signal.samples(array.rows[places], part.columns)
         x -= x.mean(axis=1, keepdims=True)
         active = np.clip((bursts_s - part.start_s) * clock.rate_hz, 0, part.size).astype(np.int64)
-        settings = detector.recipe.discharges
-        found = discharges.find_discharges(x, part.start_s, clock.rate_hz, active, noise_uv, geometry, labels, settings)
-        return [one for one in found if start_s <= np.nanmin(one.times_s) < start_s + _STRETCH_S]
+        settings, wanted_s = detector.recipe.discharges, (start_s, start_s + _STRETCH_S)
+        return discharges.find_discharges(x, part.start_s, clock.rate_hz, active, noise_uv, geometry, labels, settings, wanted_s)
 
     starts_s = np.arange(event.onset_s - 0.1, event.offset_s, _STRETCH_S).tolist()
     return [one for found in run_blocks(work, starts_s, progress) for one in found]

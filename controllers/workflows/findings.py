@@ -26,6 +26,9 @@ class Findings:
         self.figure_data |= other.figure_data
         self.notes += other.notes
 
+    def summary_with_notes(self) -> dict[str, Any]:
+        return self.summary | {"notes": [{"about": about, "text": text} for about, text in self.notes]}
+
 
 def at_places(array: Array, places: np.ndarray, values: Any) -> np.ndarray:
     """A column with ``values`` at ``places``, and unknown elsewhere."""

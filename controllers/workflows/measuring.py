@@ -1,19 +1,21 @@
-"""One pass over the preprocessed signal for every electrode's peaks and burst statistics."""
+"""Every electrode's burst statistics and peaks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from mealfp.controllers import transforms
 from mealfp.controllers.blocks import Progress, row_blocks, run_blocks
+from mealfp.controllers.detection.baseline import Rest
 from mealfp.controllers.detection.bursts import Burst
 from mealfp.controllers.detection.peaks import PeakTrain
 from mealfp.controllers.detection.statistics import BURST_COLUMNS, BurstMeasures, measure_burst
 from mealfp.controllers.workflows.detecting import Detector
 from mealfp.controllers.workflows.timing import Timeline
 
-_REST_SPECTRUM_S = 30.0
+_REST_SPECTRUM_S = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,26 +32,31 @@ def measure_columns(detector: Detector) -> list[str]:
     return [*BURST_COLUMNS, *(f"{name}_power_uv2" for name in detector.recipe.spectra.bands)]
 
 
-def measure_electrodes(detector: Detector, timeline: Timeline, progress: Progress) -> Measures:
-    signal, clock = detector.signal, detector.signal.timebase
-    wanted: dict[int, set[Burst]] = {}
-    for burst in [burst for burst, _ in timeline.bursts] + [b for event in timeline.events for b in event.bursts]:
-        wanted.setdefault(burst.place, set()).add(burst)
-    measured: dict[Burst, BurstMeasures] = {}
-    thresholds, held_hz = detector.peak_thresholds, signal.band_hz
+def measure_bursts(detector: Detector, timeline: Timeline, progress: Progress) -> Measures:
+    """All but the peaks, which take longer and which the four answers do not need."""
+    signal, held_hz = detector.signal, detector.signal.band_hz
+    listed = [burst for burst, _ in timeline.bursts] + [burst for event in timeline.events for burst in event.bursts]
+    bursts = list(dict.fromkeys(listed))
 
+    def work(burst: Burst) -> BurstMeasures:
+        x = signal.samples([detector.array.rows[burst.place]], signal.timebase.columns(burst.onset_s, burst.offset_s))
+        return measure_burst(x[0], signal.rate_hz, detector.recipe.spectra, held_hz)
+
+    return Measures([], dict(zip(bursts, run_blocks(work, bursts, progress), strict=True)), *_rest_spectra(detector))
+
+
+def add_peaks(detector: Detector, measures: Measures, progress: Progress) -> Measures:
     def work(places: np.ndarray) -> list[PeakTrain]:
-        rows, trains = detector.array.rows[places], []
-        for place, row, activity in zip(places, rows, detector.features.activity(signal, rows), strict=True):
-            trains.append(detector.peak_train(place, activity))
-            for burst in wanted.get(place, ()):
-                x = signal.samples([row], clock.columns(burst.onset_s, burst.offset_s))[0]
-                inside = trains[-1].between(burst.onset_s, burst.offset_s)
-                measured[burst] = measure_burst(x, clock.rate_hz, inside, detector.recipe.spectra, held_hz)
-        return trains
+        activity = detector.features.activity(detector.signal, detector.array.rows[places])
+        return [detector.peak_train(place, line) for place, line in zip(places, activity, strict=True)]
 
-    blocks = run_blocks(work, row_blocks(len(thresholds), clock.size), progress)
-    return Measures([train for block in blocks for train in block], measured, *_rest_spectra(detector))
+    blocks = run_blocks(work, row_blocks(len(detector.peak_thresholds), detector.signal.timebase.size), progress)
+    trains = [train for block in blocks for train in block]
+    bursts = {
+        burst: replace(own, values=own.values | trains[burst.place].statistics(burst.onset_s, burst.offset_s))
+        for burst, own in measures.bursts.items()
+    }
+    return replace(measures, trains=trains, bursts=bursts)
 
 
 def _rest_spectra(detector: Detector) -> tuple[np.ndarray, np.ndarray]:
@@ -57,12 +64,15 @@ def _rest_spectra(detector: Detector) -> tuple[np.ndarray, np.ndarray]:
     rate_hz, window_s = detector.signal.rate_hz, detector.recipe.spectra.welch_window_s
     freqs_hz = np.fft.rfftfreq(transforms.window_samples(window_s, rate_hz), 1 / rate_hz)
     density = np.empty((len(detector.array.rows), len(freqs_hz)))
+
+    def spectra(rest: Rest, columns: slice, rows: np.ndarray) -> np.ndarray:
+        return transforms.welch(rest.signal.samples(rows, columns), rate_hz, window_s=window_s)[1]
+
     for rest in detector.found.rests:
         part = max(rest.signal.timebase.within(*rest.span_s), key=lambda part: part.size)
         columns = slice(part.first, min(part.stop, part.first + round(max(_REST_SPECTRUM_S, window_s) * rate_hz)))
-        for block in row_blocks(len(rest.rows), columns.stop - columns.start):
-            x = rest.signal.samples(rest.rows[block], columns)
-            density[rest.places[block]] = transforms.welch(x, rate_hz, window_s=window_s)[1]
+        work = partial(spectra, rest, columns)
+        density[rest.places] = np.vstack(run_blocks(work, row_blocks(rest.rows, columns.stop - columns.start)))
     return freqs_hz, density
 
 

@@ -1,6 +1,10 @@
 """Time blocks of a chunked HDF5 dataset, inflated outside h5py's lock where that is safe."""
 
+import math
 from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, BinaryIO
 
 import deflate
 import h5py
@@ -11,6 +15,8 @@ from mealfp.model.compiled import compiled
 # A block should stay in the processor's cache between inflating and filtering.
 _BLOCK_VALUES = 1 << 18
 _PLAIN_BLOCK_VALUES = 1 << 21
+# Listing all chunks lets threads read them without h5py's lock. It pays when this much of the file is read.
+_INDEXED_SHARE = 0.1
 
 
 class UnreadableChunkError(Exception):
@@ -20,12 +26,11 @@ class UnreadableChunkError(Exception):
 @compiled
 def _unshuffle_32(planes: np.ndarray, out: np.ndarray, top: int, left: int) -> None:
     """Join four byte planes, (4, rows, samples), into ``out`` from (``top``, ``left``)."""
-    width = planes.shape[2]
+    width, first = np.uint64(planes.shape[2]), np.uint64(left)
     for row in range(min(planes.shape[1], out.shape[0] - top)):
-        a, b, c, d = planes[0, row], planes[1, row], planes[2, row], planes[3, row]
-        line = out[top + row, left : left + width]
         for i in range(width):
-            line[i] = np.int32(a[i]) | np.int32(b[i]) << 8 | np.int32(c[i]) << 16 | np.int32(d[i]) << 24
+            a, b, c, d = planes[0, row, i], planes[1, row, i], planes[2, row, i], planes[3, row, i]
+            out[top + row, first + i] = np.int32(a) | np.int32(b) << 8 | np.int32(c) << 16 | np.int32(d) << 24
 
 
 @compiled
@@ -52,43 +57,63 @@ def _is_usual(dataset: h5py.Dataset) -> bool:
     )
 
 
+def _chunk_places(dataset: h5py.Dataset) -> dict[tuple[int, int], tuple[int, int]]:
+    """Offset and size in the file of each fully filtered chunk; of those before any damage to the index."""
+    places = {}
+    largest = 2 * math.prod(dataset.chunks) * dataset.dtype.itemsize + 1024
+
+    def note(chunk: Any) -> None:
+        if not chunk.filter_mask and chunk.size <= largest:
+            places[chunk.chunk_offset] = chunk.byte_offset, chunk.size
+
+    with suppress(OSError, RuntimeError):
+        dataset.id.chunk_iter(note)
+    return places
+
+
 class ChunkReader:
-    """A ``BlockReader`` for a (channels, samples) dataset.
+    """A ``BlockReader`` for a (channels, samples) dataset, of which about ``expected`` samples will be read.
 
     The fast path knows one way of storing data. Any other, and any block in which a chunk is missing,
     skipped a filter or does not inflate, is left to h5py: so h5py alone decides what is corrupt.
     """
 
-    def __init__(self, dataset: h5py.Dataset) -> None:
+    def __init__(self, dataset: h5py.Dataset, expected: int) -> None:
         self._dataset, self._stored = dataset, dataset.dtype
-        self._chunk = dataset.chunks or (1, 1)
+        self._path, self._chunk = Path(dataset.file.filename), dataset.chunks or (1, 1)
         self.fast = _is_usual(dataset)
         self._dtype = np.int32 if np.can_cast(self._stored, np.int32) else np.float64
+        worthwhile = self.fast and expected >= _INDEXED_SHARE * dataset.shape[1] and not dataset.file.userblock_size
+        self._places = _chunk_places(dataset) if worthwhile else {}
 
     def __call__(self, rows: slice, first: int, stop: int) -> Iterator[np.ndarray]:
         height, width = rows.stop - rows.start, self._chunk[1]
         fast = self.fast and rows.start % self._chunk[0] == 0
         step = width * max((_BLOCK_VALUES if fast else _PLAIN_BLOCK_VALUES) // (height * width), 1)
         buffer = np.empty((height, step if fast else 0), dtype=np.int32)
-        for left in range(first - first % width, stop if stop > first else 0, step):
-            begin, end = max(left, first), min(left + step, stop)
-            if fast and self._inflate(rows, left, end, buffer):
-                yield np.ascontiguousarray(buffer[:, begin - left : end - left])
-            else:
-                yield self._plain(rows, begin, end)
+        with self._path.open("rb", buffering=0) as file:
+            for left in range(first - first % width, stop if stop > first else 0, step):
+                begin, end = max(left, first), min(left + step, stop)
+                if fast and self._inflate(file, rows, left, end, buffer):
+                    yield np.ascontiguousarray(buffer[:, begin - left : end - left])
+                else:
+                    yield self._plain(rows, begin, end)
 
-    def _inflate(self, rows: slice, first: int, stop: int, out: np.ndarray) -> bool:
-        height, width = self._chunk
-        depth, read = self._stored.itemsize, self._dataset.id.read_direct_chunk
+    def _packed(self, file: BinaryIO, corner: tuple[int, int]) -> bytes:
+        if place := self._places.get(corner):
+            file.seek(place[0])
+            return file.read(place[1])
+        skipped, packed = self._dataset.id.read_direct_chunk(corner)
+        return b"" if skipped else packed
+
+    def _inflate(self, file: BinaryIO, rows: slice, first: int, stop: int, out: np.ndarray) -> bool:
+        (height, width), depth = self._chunk, self._stored.itemsize
         for left in range(first, stop, width):
             for top in range(rows.start, rows.stop, height):
                 try:
-                    skipped, packed = read((top, left))
-                    if skipped:
-                        return False
-                    plain = deflate.zlib_decompress(packed, depth * height * width)
-                    planes = np.frombuffer(plain, dtype=np.uint8).reshape(depth, height, width)
-                except (OSError, RuntimeError, ValueError, MemoryError, deflate.DeflateError):
+                    plain = deflate.zlib_decompress(self._packed(file, (top, left)), depth * height * width)
+                    planes = np.ndarray((depth, height, width), np.uint8, plain)
+                except (OSError, RuntimeError, TypeError, ValueError, MemoryError, deflate.DeflateError):
                     return False
                 if depth == 4:
                     _unshuffle_32(planes, out, top - rows.start, left - first)

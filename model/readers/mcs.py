@@ -85,7 +85,7 @@ class McsRecording(RawRecording):
             return read_markers(self.source.path, group, self._offset_us)
 
     @contextmanager
-    def reader(self) -> Iterator[BlockReader]:
+    def reader(self, expected: int) -> Iterator[BlockReader]:
         from mealfp.model.readers.chunks import ChunkReader, UnreadableChunkError  # Loads the compiler.
 
         def blocks(rows: slice, first: int, stop: int) -> Iterator[np.ndarray]:
@@ -101,7 +101,7 @@ class McsRecording(RawRecording):
 
         self._require_unchanged()
         with hdf5.opened(self.source.path) as file:
-            chunks = ChunkReader(file[self._dataset])
+            chunks = ChunkReader(file[self._dataset], expected)
             yield blocks
         self._require_unchanged()
 
