@@ -12,6 +12,7 @@ IMAGE_MB = 64
 IMAGE_MEGAPIXELS = 80
 RECIPE_MB = 1
 MOVIE_FRAMES = 20_000
+MOVIE_MINUTES = 30
 
 
 def require_within(amount: float, limit: float, *, subject: str, unit: str, fix: str) -> None:

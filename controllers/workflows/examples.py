@@ -1,0 +1,47 @@
+"""Simulated example recordings, written with their ground truth."""
+
+import json
+import shutil
+from pathlib import Path
+
+from mealfp.controllers.blocks import SILENT, Progress
+from mealfp.controllers.simulation.recording import simulate
+from mealfp.controllers.simulation.scenario import Scenario
+from mealfp.model.errors import MealfpError
+from mealfp.model.output import publishing
+from mealfp.model.readers import open_recording
+
+_BASELINE_S = 20.0
+_BYTES_A_SAMPLE = 1.6
+
+
+def example_paths(folder: Path, name: str) -> tuple[Path, Path, Path]:
+    """The recording, its baseline and its truth."""
+    return folder / f"{name}.h5", folder / f"{name}_baseline.h5", folder / f"{name}_truth.json"
+
+
+def write_examples(scenarios: dict[str, Scenario], folder: Path, progress: Progress = SILENT) -> None:
+    """Earlier examples of the same names are replaced; a real recording never is."""
+    for path in (path for name in scenarios for path in example_paths(folder, name)[:2] if path.exists()):
+        if not _is_simulated(path):
+            raise MealfpError(f"{path} exists and is not a simulated file. Choose another folder.")
+    samples = {name: 252 * one.rate_hz * (one.duration_s + _BASELINE_S) for name, one in scenarios.items()}
+    total, done = sum(samples.values()), 0.0
+    with publishing(folder) as scratch:
+        if (needed := _BYTES_A_SAMPLE * total) > shutil.disk_usage(scratch).free:
+            raise MealfpError(f"The disk that holds {folder} is too full: {needed / 1e6:,.0f} MB are needed. Free some space.")
+        for name, scenario in scenarios.items():
+            recording, baseline, truth = example_paths(scratch, name)
+            share = progress.part(done / total, (done + samples[name]) / total, f"Simulating {recording.name}")
+            split = scenario.duration_s / (scenario.duration_s + _BASELINE_S)
+            planted = simulate(scenario, recording, share.part(0, split))
+            simulate(scenario.baseline(_BASELINE_S), baseline, share.part(split, 1))
+            truth.write_text(json.dumps({"format_version": 1, **planted}, indent=2), encoding="utf-8")
+            done += samples[name]
+
+
+def _is_simulated(path: Path) -> bool:
+    try:
+        return open_recording(path).source.simulated
+    except MealfpError:
+        return False

@@ -1,0 +1,1 @@
+"""Figures, forms and the report. They draw what they are given."""

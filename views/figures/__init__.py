@@ -1,0 +1,65 @@
+"""Matplotlib figures of a result. A new one is a ``Chart`` in a module's ``CHARTS``."""
+
+import io
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from mealfp.model.tables import to_csv
+from mealfp.views import palette
+from mealfp.views.figures import bands, discharges, front, recording, sources, strength
+from mealfp.views.figures.scene import Chart, Scene
+
+_MODULES = [front, strength, bands, discharges, sources, recording]
+
+FORMATS = ("png", "svg", "pdf", "csv")
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": palette.MUTED,
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 1.2,
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "text.parse_math": False,  # A label is a user's text.
+    "svg.fonttype": "none",
+    "pdf.fonttype": 42,
+}
+_DPI = 150
+# Matplotlib's settings are the process's, so one figure is drawn at a time.
+_DRAWING = threading.Lock()
+
+
+def charts(scene: Scene) -> list[Chart]:
+    """Those that have something to show, in reading order."""
+    every = [chart for module in _MODULES for chart in module.CHARTS] + recording.depolarization_charts(scene)
+    return [chart for chart in every if chart.applies(scene)]
+
+
+@contextmanager
+def canvas(inches: tuple[float, float], dpi: int = _DPI) -> Iterator[Figure]:
+    with _DRAWING, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield Figure(figsize=inches, dpi=dpi, layout="constrained")
+
+
+def render(chart: Chart, scene: Scene, kind: str) -> bytes:
+    """The figure as one of ``FORMATS``."""
+    if kind == "csv":
+        return to_csv(chart.table(scene)).encode()
+    file = io.BytesIO()
+    with canvas(chart.inches) as figure:
+        chart.draw(scene, figure)
+        if scene.result.summary["recording"]["simulated"]:
+            figure.text(0.997, 0.005, "simulated data", ha="right", va="bottom", fontsize=6.5, color=palette.MUTED)
+        options: dict[str, Any] = {"pil_kwargs": {"compress_level": 2}} if kind == "png" else {}
+        figure.savefig(file, format=kind, **options)
+    return file.getvalue()

@@ -1,0 +1,1 @@
+"""Dash components and Plotly figures: what is clicked or zoomed."""

@@ -1,0 +1,56 @@
+"""The report: one HTML file that needs nothing beside it."""
+
+import base64
+from dataclasses import dataclass
+from importlib import resources
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from mealfp.model.result import Result
+from mealfp.views import palette, wording
+from mealfp.views.figures.scene import Chart, Scene
+from mealfp.views.methods import methods_paragraph
+
+_TABLES = {"burst_summary": "Bursts over the recruited electrodes", "bands": "Each band's spread", "regions": "Regions"}
+
+
+@dataclass(frozen=True)
+class Picture:
+    """``event`` is ``None`` for a figure of the whole recording."""
+
+    chart: Chart
+    event: int | None
+    png: bytes
+
+    @property
+    def uri(self) -> str:
+        return "data:image/png;base64," + base64.b64encode(self.png).decode()
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    return wording.number(value, 4) if isinstance(value, float) else str(value)
+
+
+def _section(title: str, answers: list[wording.Answer], pictures: list[Picture], tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
+    return {"title": title, "answers": answers, "pictures": pictures, "tables": {name: t for name, t in tables.items() if len(t)}}
+
+
+def report_html(result: Result, pictures: list[Picture]) -> str:
+    """The longest seizure first, then the whole recording, then the other seizures."""
+    summary, sections = result.summary, []
+    for event in sorted(summary["events"], key=lambda event: event != summary["seizure"]):
+        own = [picture for picture in pictures if picture.event == event["number"]]
+        tables = {title: Scene(result, event["number"]).table(name) for name, title in _TABLES.items()}
+        sections.append(_section(wording.event_title(event), wording.answers(event), own, tables))
+    waves = [wording.depolarization(wave) for wave in summary["depolarizations"]]
+    sections.insert(1, _section("The whole recording", waves, [picture for picture in pictures if picture.event is None], {}))
+    source = resources.files("mealfp.views").joinpath("report.html").read_text(encoding="utf-8")
+    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True).from_string(source)
+    return template.render(
+        summary=summary, sections=sections, methods=methods_paragraph(result), recipe=result.recipe.to_toml(),
+        wording=wording, palette=palette, cell=_cell,
+    )
