@@ -26,13 +26,18 @@ commands = App(
 )
 
 WorkspaceOption = Annotated[
-    Path | None, Parameter(help="Where caches and sessions live. Default: MEALFP_WORKSPACE, else your data folder.")
+    Path | None,
+    Parameter(help="Where caches and sessions live. Default: MEALFP_WORKSPACE, else your data folder."),
 ]
-StreamOption = Annotated[int | None, Parameter(help="The stream's number. Default: the electrodes as acquired.")]
+StreamOption = Annotated[
+    int | None, Parameter(help="The stream's number. Default: the electrodes as acquired.")
+]
 RecordingOption = Annotated[
     int | None, Parameter(name="--recording", help="The recording's number, in a file that holds several.")
 ]
-FileArgument = Annotated[Path, Parameter(name="RECORDING", help="An HDF5 file from Multi Channel DataManager.")]
+FileArgument = Annotated[
+    Path, Parameter(name="RECORDING", help="An HDF5 file from Multi Channel DataManager.")
+]
 
 
 @contextmanager
@@ -42,8 +47,14 @@ def _progress() -> Iterator["Progress"]:
 
     from mealfp.controllers.blocks import Progress
 
-    columns = progress.TextColumn("{task.description}", markup=False), progress.BarColumn(), progress.TimeRemainingColumn()
-    with progress.Progress(*columns, console=console.Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TimeRemainingColumn(),
+    )
+    with progress.Progress(
+        *columns, console=console.Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
+    ) as bar:
         task = bar.add_task("Starting", total=1)
         yield Progress(lambda fraction, message: bar.update(task, completed=fraction, description=message))
 
@@ -52,21 +63,47 @@ def _progress() -> Iterator["Progress"]:
 @commands.command
 def serve(
     *,
-    data: Annotated[list[Path] | None, Parameter(help="A folder that users may browse; repeatable. Default: here and your home.")] = None,
+    data: Annotated[
+        list[Path] | None,
+        Parameter(
+            help="A folder that users may browse; repeatable. Default, on loopback: here and your home."
+        ),
+    ] = None,
     workspace: WorkspaceOption = None,
-    host: Annotated[str, Parameter(help="The address to listen on.")] = "127.0.0.1",
+    host: Annotated[
+        str, Parameter(help="The address to listen on. Any but loopback asks for a login.")
+    ] = "127.0.0.1",
     port: Annotated[int, Parameter(help="0 takes any free port.")] = 8050,
+    public_url: Annotated[
+        str | None, Parameter(help="Behind a proxy: the address that users type, with its sub-path.")
+    ] = None,
+    new_passphrase: Annotated[
+        bool, Parameter(help="Replace the generated lab passphrase, and show the new one.")
+    ] = False,
     no_browser: Annotated[bool, Parameter(help="Do not open a browser.")] = False,
 ) -> None:
     """Run the app."""
     from mealfp import app
 
-    app.serve(data or [], workspace, host=host, port=port, browser=not no_browser)
+    app.serve(
+        data or [],
+        workspace,
+        host=host,
+        port=port,
+        public_url=public_url,
+        new_passphrase=new_passphrase,
+        browser=not no_browser,
+    )
 
 
 @commands.command
 def info(
-    file: FileArgument, /, *, stream: StreamOption = None, recording: RecordingOption = None, workspace: WorkspaceOption = None
+    file: FileArgument,
+    /,
+    *,
+    stream: StreamOption = None,
+    recording: RecordingOption = None,
+    workspace: WorkspaceOption = None,
 ) -> None:
     """Show a file's streams, electrodes, rate, duration, gaps and events."""
     from mealfp.model.readers import open_recording
@@ -88,22 +125,32 @@ def analyze(
     /,
     *,
     out: Annotated[Path, Parameter(help="The folder for the results. Its other files stay.")],
-    baseline: Annotated[Path | None, Parameter(help="The same slice at rest. Default: the quietest stretch.")] = None,
+    baseline: Annotated[
+        Path | None, Parameter(help="The same slice at rest. Default: the quietest stretch.")
+    ] = None,
     recipe: Annotated[Path | None, Parameter(help="A TOML file of parameters.")] = None,
     start: Annotated[float | None, Parameter(help="The window's start in seconds.")] = None,
     stop: Annotated[float | None, Parameter(help="The window's end in seconds.")] = None,
     stream: StreamOption = None,
     recording: RecordingOption = None,
     figure_format: Annotated[list[str] | None, Parameter(help="svg or pdf, beside PNG; repeatable.")] = None,
-    movie: Annotated[bool, Parameter(help="Also write movie.mp4, as the recipe's movie section says.")] = False,
+    movie: Annotated[
+        bool, Parameter(help="Also write movie.mp4, as the recipe's movie section says.")
+    ] = False,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Analyse one recording, and write tables, figures and a report."""
     from mealfp.model.output import require_folder
     from mealfp.model.recipe import as_recipe
 
-    flags = {"selection": {"start_s": start, "stop_s": stop}, "source": {"stream": stream, "recording": recording}}
-    given = {section: {name: value for name, value in values.items() if value is not None} for section, values in flags.items()}
+    flags = {
+        "selection": {"start_s": start, "stop_s": stop},
+        "source": {"stream": stream, "recording": recording},
+    }
+    given = {
+        section: {name: value for name, value in values.items() if value is not None}
+        for section, values in flags.items()
+    }
     settings = as_recipe(recipe).changed(**given)
     require_folder(out)
 
@@ -125,7 +172,11 @@ def simulate(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Write example recordings, each with a baseline and its ground truth."""
-    for name, value, low, high in (("seed", seed, 0, 2**32), ("duration", duration, 30, 600), ("rate", rate, 500, 50_000)):
+    for name, value, low, high in (
+        ("seed", seed, 0, 2**32),
+        ("duration", duration, 30, 600),
+        ("rate", rate, 500, 50_000),
+    ):
         if not low <= value <= high:
             raise MealfpError(f"--{name} is {value:g}. Give a value from {low} to {high}.")
 

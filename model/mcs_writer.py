@@ -42,28 +42,53 @@ def write_mcs(
     with path.open("w+b") as handle, h5py.File(handle, "w") as file:
         _describe(file, McsHdf5ProtocolType="RawData", McsHdf5ProtocolVersion=np.int32(3))
         _describe(
-            file.create_group("Data"), Comment=comment, Date="", DateInTicks=np.int64(0), FileGUID=str(guid),
-            MeaLayout="256MEA", MeaName="256MEA200/30iR-ITO", MeaSN="", ProgramName=SIMULATOR, ProgramVersion="",
+            file.create_group("Data"),
+            Comment=comment,
+            Date="",
+            DateInTicks=np.int64(0),
+            FileGUID=str(guid),
+            MeaLayout="256MEA",
+            MeaName="256MEA200/30iR-ITO",
+            MeaSN="",
+            ProgramName=SIMULATOR,
+            ProgramVersion="",
         )
         _describe(
-            file.create_group("Data/Recording_0"), Comment="", Duration=np.int64(samples * tick_us), Label="",
-            RecordingID=np.int32(0), RecordingType="", TimeStamp=np.int64(0),
+            file.create_group("Data/Recording_0"),
+            Comment="",
+            Duration=np.int64(samples * tick_us),
+            Label="",
+            RecordingID=np.int32(0),
+            RecordingType="",
+            TimeStamp=np.int64(0),
         )
         stream = file.create_group("Data/Recording_0/AnalogStream/Stream_0")
         _describe(
-            stream, DataSubType="Electrode", Label="Simulated Electrode Raw Data", StreamType="Analog",
-            SourceStreamGUID=str(uuid.UUID(int=0)), StreamGUID=str(guid), StreamInfoVersion=np.int32(1),
+            stream,
+            DataSubType="Electrode",
+            Label="Simulated Electrode Raw Data",
+            StreamType="Analog",
+            SourceStreamGUID=str(uuid.UUID(int=0)),
+            StreamGUID=str(guid),
+            StreamInfoVersion=np.int32(1),
         )
         filters = ("", "-1", -1) * 2
         rows = [
             (row, row, 0, label, "Int", "V", -12, 0, tick_us, round(STEP_UV * 1e6), 24, *filters)
             for row, label in enumerate(labels)
         ]
-        _describe(stream.create_dataset("InfoChannel", data=np.array(rows, dtype=_INFO)), InfoVersion=np.int32(1))
+        _describe(
+            stream.create_dataset("InfoChannel", data=np.array(rows, dtype=_INFO)), InfoVersion=np.int32(1)
+        )
         stream["ChannelDataTimeStamps"] = np.array([[0, 0, samples - 1]], dtype=np.int64)
         data = stream.create_dataset(
-            "ChannelData", (len(labels), samples), "<i4", chunks=(len(labels), CHUNK_SAMPLES),
-            maxshape=(len(labels), None), compression="gzip", shuffle=True,
+            "ChannelData",
+            (len(labels), samples),
+            "<i4",
+            chunks=(len(labels), CHUNK_SAMPLES),
+            maxshape=(len(labels), None),
+            compression="gzip",
+            shuffle=True,
         )
         for index, chunk in enumerate(chunks):
             data.id.write_direct_chunk((0, index * CHUNK_SAMPLES), chunk)

@@ -40,7 +40,9 @@ def write_counts(
 def write_uv(path, signal_uv, rate_hz, labels=None, **options):
     if len(signal_uv) == 252:
         options.setdefault("name", b"256MEA200/30iR-ITO")
-    return write_counts(path, np.rint(np.asarray(signal_uv) * 100).astype("<i4"), rate_hz, labels, step_nv=10, **options)
+    return write_counts(
+        path, np.rint(np.asarray(signal_uv) * 100).astype("<i4"), rate_hz, labels, step_nv=10, **options
+    )
 
 
 def packed(chunks):

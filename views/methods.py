@@ -10,7 +10,12 @@ from mealfp.views.wording import Summary, band_name, count
 
 def methods_paragraph(result: Result) -> str:
     summary, recipe = result.summary, result.recipe
-    parts = _signal(summary, recipe), _detection(summary, recipe), _spread(summary, recipe), _corrections(summary, recipe)
+    parts = (
+        _signal(summary, recipe),
+        _detection(summary, recipe),
+        _spread(summary, recipe),
+        _corrections(summary, recipe),
+    )
     return " ".join(sentence for part in parts for sentence in part)
 
 
@@ -36,8 +41,14 @@ def _signal(summary: Summary, recipe: Recipe) -> Iterator[str]:
     if about["mains_hz"]:
         yield f"Hum at {about['mains_hz']:g} Hz and up to {recipe.hum.harmonics} times that was fitted and subtracted."
     if band.design != "none":
-        design = "Butterworth" if band.design == "butterworth" else f"Chebyshev type I ({band.ripple_db:g} dB ripple)"
-        high_pass = f"a high-pass at {band.low_hz:g} Hz (order {band.high_pass_order}) and " if band.low_hz else ""
+        design = (
+            "Butterworth"
+            if band.design == "butterworth"
+            else f"Chebyshev type I ({band.ripple_db:g} dB ripple)"
+        )
+        high_pass = (
+            f"a high-pass at {band.low_hz:g} Hz (order {band.high_pass_order}) and " if band.low_hz else ""
+        )
         passes = "forwards and backwards" if band.zero_phase else "forwards only"
         yield f"{design} filters were applied {passes}: {high_pass}a low-pass at {band.high_hz:g} Hz (order {band.low_pass_order})."
     yield (
@@ -51,7 +62,11 @@ def _detection(summary: Summary, recipe: Recipe) -> Iterator[str]:
     rest, bursts, peaks = summary["baseline"], recipe.bursts, recipe.peaks
     source = {"file": "a separate recording, preprocessed alike", "interval": "an interval of the recording"}
     yield f"The baseline was {source.get(rest['kind'], 'the ' + rest['kind'] + ' of the recording')} ({rest['start_s']:g} s to {rest['stop_s']:g} s)."
-    envelope = "moving deviation" if bursts.method == "moving_deviation" else "moving average of the rectified signal"
+    envelope = (
+        "moving deviation"
+        if bursts.method == "moving_deviation"
+        else "moving average of the rectified signal"
+    )
     yield (
         f"A burst was a stretch of at least {bursts.min_duration_s:g} s, with pauses under {bursts.merge_gap_s:g} s, in "
         f"which the {envelope} (window {_span(bursts.window_s)}) exceeded both {bursts.min_ratio:g} times its "
@@ -60,9 +75,15 @@ def _detection(summary: Summary, recipe: Recipe) -> Iterator[str]:
     if bursts.refine_onsets:
         yield "Each onset was the foot of a rise in variance fitted to the signal."
     yield f"Bursts that overlapped in time on at least {count(recipe.events.min_electrodes, 'electrode')} formed an event."
-    course = "the rectified signal above" if peaks.method == "amplitude" else f"its rectified moving average ({_span(peaks.window_s)}) above its baseline median plus"
+    course = (
+        "the rectified signal above"
+        if peaks.method == "amplitude"
+        else f"its rectified moving average ({_span(peaks.window_s)}) above its baseline median plus"
+    )
     yield f"Peaks were maxima of {course} {_weights(peaks)}, at least {peaks.min_interval_s:g} s apart."
-    bands = ", ".join(f"{band_name(name)} {low:g}–{high:g}" for name, (low, high) in recipe.spectra.bands.items())
+    bands = ", ".join(
+        f"{band_name(name)} {low:g}–{high:g}" for name, (low, high) in recipe.spectra.bands.items()
+    )
     yield (
         f"RMS and band powers ({bands} Hz; Welch 1967, {recipe.spectra.welch_window_s:g} s Hann windows) are medians "
         "over the recruited electrodes, each during its own burst."

@@ -1,5 +1,7 @@
 """A movie for the browser's player, and as MP4."""
 
+import base64
+import io
 import json
 from collections.abc import Iterator
 from contextlib import closing
@@ -44,32 +46,61 @@ class Stage:
         with canvas(_INCHES, _DPI) as figure:
             axes = figure.subplots()
             maps.array_axes(axes, scene)
-            maps.colour_bar(axes, ScalarMappable(Normalize(*frames.limits), _colour_map(frames)), frames.label)
+            maps.colour_bar(
+                axes, ScalarMappable(Normalize(*frames.limits), _colour_map(frames)), frames.label
+            )
             (left, right), foot = axes.get_xlim(), axes.get_ylim()[0] - 0.22 * frames.pitch_mm
             bar_mm = float(f"{(right - left) / 4:.0g}")
             start = left + frames.pitch_mm / 2
-            axes.plot([start, start + bar_mm], [foot, foot], color=palette.INK, linewidth=3, path_effects=maps.HALO)
-            axes.annotate(f"{bar_mm:g} mm", (start + bar_mm, foot), (5, 0), textcoords="offset points", va="center", fontsize=8, path_effects=maps.HALO)
-            axes.set_title("simulated data" if scene.result.summary["recording"]["simulated"] else " ", loc="right", pad=14)
-            squares = maps.cells(axes, scene, pd.Series(np.zeros(len(frames.positions_mm))), at=pd.DataFrame(frames.positions_mm, columns=["x_mm", "y_mm"]))
+            axes.plot(
+                [start, start + bar_mm], [foot, foot], color=palette.INK, linewidth=3, path_effects=maps.HALO
+            )
+            axes.annotate(
+                f"{bar_mm:g} mm",
+                (start + bar_mm, foot),
+                (5, 0),
+                textcoords="offset points",
+                va="center",
+                fontsize=8,
+                path_effects=maps.HALO,
+            )
+            axes.set_title(
+                "simulated data" if scene.result.summary["recording"]["simulated"] else " ",
+                loc="right",
+                pad=14,
+            )
+            squares = maps.cells(
+                axes,
+                scene,
+                pd.Series(np.zeros(len(frames.positions_mm))),
+                at=pd.DataFrame(frames.positions_mm, columns=["x_mm", "y_mm"]),
+            )
             squares.set_visible(False)
             screen = FigureCanvasAgg(figure)
             screen.draw()
             self.background = np.array(screen.buffer_rgba())[..., :3]
             flip = np.array([1, -1]), np.array([0, self.background.shape[0]])
-            corners = [axes.transData.transform(np.asarray(path.vertices)[:4]) * flip[0] + flip[1] for path in squares.get_paths()]
-            self.boxes = np.rint([[*corner.min(axis=0), *corner.max(axis=0)] for corner in corners]).astype(int)
+            corners = [
+                axes.transData.transform(np.asarray(path.vertices)[:4]) * flip[0] + flip[1]
+                for path in squares.get_paths()
+            ]
+            self.boxes = np.rint([[*corner.min(axis=0), *corner.max(axis=0)] for corner in corners]).astype(
+                int
+            )
             self.clock_at = (round(axes.bbox.x0), round(self.background.shape[0] - axes.bbox.y1 - 8))
 
 
 def for_player(frames: Frames, stage: Stage) -> bytes:
     """A line of JSON, then one byte for each electrode of each frame."""
+    background = io.BytesIO()
+    Image.fromarray(stage.background).save(background, "PNG", compress_level=2)
     header = {
         "times": np.round(frames.times_s, 5).tolist(),
         "decimals": _decimals(frames),
         "rate": frames.frames_per_s,
         "boxes": stage.boxes.tolist(),
         "clock": stage.clock_at,
+        "background": "data:image/png;base64," + base64.b64encode(background.getvalue()).decode(),
         "colours": _colours(frames).tolist(),
     }
     return json.dumps(header).encode() + b"\n" + frames.levels().tobytes()
@@ -87,16 +118,25 @@ def write_mp4(frames: Frames, stage: Stage, path: Path) -> Iterator[float]:
     font = ImageFont.truetype(font_manager.findfont("DejaVu Sans Mono"), 22)
     # Players want a usual frame rate, so each of ours is held, or passed over, for as long as it lasts.
     rate = float(np.clip(round(frames.frames_per_s), 10, 60))
-    shown = (np.arange(max(round(len(frames.times_s) / frames.frames_per_s * rate), 1)) * frames.frames_per_s / rate + 1e-6).astype(int)
+    shown = (
+        np.arange(max(round(len(frames.times_s) / frames.frames_per_s * rate), 1))
+        * frames.frames_per_s
+        / rate
+        + 1e-6
+    ).astype(int)
     levels, decimals = frames.levels(), _decimals(frames)
     try:
         options = {"fps": rate, "quality": 7, "macro_block_size": 2, "output_params": ["-preset", "veryfast"]}
-        with closing(imageio_ffmpeg.write_frames(str(path), picture.shape[1::-1], ffmpeg_log_level="quiet", **options)) as writer:
+        with closing(
+            imageio_ffmpeg.write_frames(str(path), picture.shape[1::-1], ffmpeg_log_level="quiet", **options)
+        ) as writer:
             writer.send(None)
             for done, index in enumerate(np.minimum(shown, len(levels) - 1), 1):
                 picture.reshape(-1, 3)[pixels] = colours[levels[index]][owners]
                 image = Image.fromarray(picture)
-                ImageDraw.Draw(image).text(stage.clock_at, f"{frames.times_s[index]:.{decimals}f} s", palette.INK, font, "ls")
+                ImageDraw.Draw(image).text(
+                    stage.clock_at, f"{frames.times_s[index]:.{decimals}f} s", palette.INK, font, "ls"
+                )
                 writer.send(image.tobytes())
                 yield done / len(shown)
     except (OSError, RuntimeError) as error:

@@ -13,7 +13,11 @@ from mealfp.views import palette, wording
 from mealfp.views.figures.scene import Chart, Scene
 from mealfp.views.methods import methods_paragraph
 
-_TABLES = {"burst_summary": "Bursts over the recruited electrodes", "bands": "Each band's spread", "regions": "Regions"}
+_TABLES = {
+    "burst_summary": "Bursts over the recruited electrodes",
+    "bands": "Each band's spread",
+    "regions": "Regions",
+}
 
 
 @dataclass(frozen=True)
@@ -35,8 +39,15 @@ def _cell(value: Any) -> str:
     return wording.number(value, 4) if isinstance(value, float) else str(value)
 
 
-def _section(title: str, answers: list[wording.Answer], pictures: list[Picture], tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
-    return {"title": title, "answers": answers, "pictures": pictures, "tables": {name: t for name, t in tables.items() if len(t)}}
+def _section(
+    title: str, answers: list[wording.Answer], pictures: list[Picture], tables: dict[str, pd.DataFrame]
+) -> dict[str, Any]:
+    return {
+        "title": title,
+        "answers": answers,
+        "pictures": pictures,
+        "tables": {name: t for name, t in tables.items() if len(t)},
+    }
 
 
 def report_html(result: Result, pictures: list[Picture]) -> str:
@@ -47,10 +58,22 @@ def report_html(result: Result, pictures: list[Picture]) -> str:
         tables = {title: Scene(result, event["number"]).table(name) for name, title in _TABLES.items()}
         sections.append(_section(wording.event_title(event), wording.answers(event), own, tables))
     waves = [wording.depolarization(wave) for wave in summary["depolarizations"]]
-    sections.insert(1, _section("The whole recording", waves, [picture for picture in pictures if picture.event is None], {}))
+    sections.insert(
+        1,
+        _section(
+            "The whole recording", waves, [picture for picture in pictures if picture.event is None], {}
+        ),
+    )
     source = resources.files("mealfp.views").joinpath("report.html").read_text(encoding="utf-8")
-    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True).from_string(source)
+    template = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    ).from_string(source)
     return template.render(
-        summary=summary, sections=sections, methods=methods_paragraph(result), recipe=result.recipe.to_toml(),
-        wording=wording, palette=palette, cell=_cell,
+        summary=summary,
+        sections=sections,
+        methods=methods_paragraph(result),
+        recipe=result.recipe.to_toml(),
+        wording=wording,
+        palette=palette,
+        cell=_cell,
     )

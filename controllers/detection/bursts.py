@@ -6,6 +6,7 @@ import numpy as np
 
 from mealfp.controllers import transforms
 from mealfp.controllers.detection.baseline import Levels
+from mealfp.controllers.detection.features import Features
 from mealfp.model.recipe.analysis import Bursts
 from mealfp.model.timebase import Timebase
 
@@ -26,11 +27,15 @@ class Burst:
         return self.offset_s - self.onset_s
 
 
-def envelope(binned: np.ndarray, clock: Timebase, window_s: float, *, root: bool) -> np.ndarray:
-    """The moving average of binned power (with ``root``) or magnitude, within each segment."""
+def envelopes(
+    features: Features, rows: np.ndarray, settings: Bursts, window_s: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The binned power or magnitude that the detector averages, and its envelope in µV."""
+    deviation, clock = settings.method == "moving_deviation", features.clock
+    binned = (features.power if deviation else features.magnitude).read(rows)
     size = round(window_s * clock.rate_hz)
     smooth = np.hstack([transforms.moving_average(binned[:, part.columns], size) for part in clock.segments])
-    return np.sqrt(np.maximum(smooth, 0)) if root else smooth
+    return binned, np.sqrt(np.maximum(smooth, 0)) if deviation else smooth
 
 
 def thresholds(envelopes: np.ndarray, rest: Levels, settings: Bursts) -> tuple[np.ndarray, np.ndarray]:
@@ -54,8 +59,12 @@ def runs_of(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def find_bursts(
-    envelopes: np.ndarray, binned: np.ndarray, clock: Timebase, limits: tuple[np.ndarray, np.ndarray],
-    settings: Bursts, window_s: float,
+    envelopes: np.ndarray,
+    binned: np.ndarray,
+    clock: Timebase,
+    limits: tuple[np.ndarray, np.ndarray],
+    settings: Bursts,
+    window_s: float,
 ) -> list[Burst]:
     """Every electrode's bursts, timed by the low threshold."""
     found = []

@@ -13,7 +13,11 @@ _PAUSE_S = 0.2
 
 
 def find_interictal(
-    trains: list[PeakTrain], labels: list[str], busy_s: list[tuple[float, float]], fewest: int, geometry: Geometry | None
+    trains: list[PeakTrain],
+    labels: list[str],
+    busy_s: list[tuple[float, float]],
+    fewest: int,
+    geometry: Geometry | None,
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Peaks outside ``busy_s`` that at least ``fewest`` electrodes, side by side, have within 50 ms.
 
@@ -35,7 +39,16 @@ def find_interictal(
             counts[involved] += 1
             first, largest = group[0], group[np.argmax(sizes[group])]
             span_s = times[group[-1]] - times[first]
-            rows.append((times[first], span_s, len(involved), labels[places[first]], labels[places[largest]], sizes[largest]))
+            rows.append(
+                (
+                    times[first],
+                    span_s,
+                    len(involved),
+                    labels[places[first]],
+                    labels[places[largest]],
+                    sizes[largest],
+                )
+            )
     return pd.DataFrame(rows, columns=COLUMNS), counts
 
 

@@ -31,7 +31,9 @@ class PeakTrain:
         return {
             "peak_count": len(times_s),
             "peak_rate_hz": len(times_s) / (stop_s - start_s),
-            "mean_peak_interval_s": float(np.ptp(times_s)) / (len(times_s) - 1) if len(times_s) > 1 else np.nan,
+            "mean_peak_interval_s": float(np.ptp(times_s)) / (len(times_s) - 1)
+            if len(times_s) > 1
+            else np.nan,
         }
 
 
@@ -54,7 +56,9 @@ def rest_levels(x: np.ndarray, rate_hz: float, settings: Peaks, window_s: float)
     return Levels(np.zeros(len(x)), robust_sd(x[:, ::step], 0.0))
 
 
-def find_peaks(x: np.ndarray, clock: Timebase, threshold: float, settings: Peaks, window_s: float) -> PeakTrain:
+def find_peaks(
+    x: np.ndarray, clock: Timebase, threshold: float, settings: Peaks, window_s: float
+) -> PeakTrain:
     """Maxima above ``threshold`` that also stand out by half of it, so ripples on one wave count once."""
     values, rate_hz = course(x, clock, settings, window_s), clock.rate_hz
     averaged = settings.method == "moving_average"
@@ -64,10 +68,18 @@ def find_peaks(x: np.ndarray, clock: Timebase, threshold: float, settings: Peaks
         line = values[part.columns]
         above = np.flatnonzero(line > threshold)
         # Far from any crossing there is nothing to find, and most of a recording is.
-        for group in np.split(above, np.flatnonzero(np.diff(above) > 2 * rate_hz + distance) + 1) if len(above) else ():
+        for group in (
+            np.split(above, np.flatnonzero(np.diff(above) > 2 * rate_hz + distance) + 1) if len(above) else ()
+        ):
             first = max(group[0] - round(rate_hz), 0)
             piece = np.maximum(line[first : group[-1] + round(rate_hz)], 0.3 * threshold)
-            places = dsp.find_peaks(piece, height=threshold, distance=distance, prominence=threshold / (2 + 2 * averaged), wlen=2 * max(rate_hz, distance))[0]
+            places = dsp.find_peaks(
+                piece,
+                height=threshold,
+                distance=distance,
+                prominence=threshold / (2 + 2 * averaged),
+                wlen=2 * max(rate_hz, distance),
+            )[0]
             found.append(places + first + part.first)
     places = np.concatenate([np.zeros(0, dtype=int), *found])
     if averaged:

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from mealfp.controllers import transforms
-from mealfp.controllers.detection.features import Features, dropouts
 from mealfp.controllers.preprocessing.signal import Preprocessed
 from mealfp.controllers.spread.geometry import Geometry
 from mealfp.model.layout import is_reference
@@ -16,14 +14,6 @@ BAD = ("flat", "noisy", "clipped", "excluded")
 
 # A live electrode shows at least the amplifier's own noise, which is about this.
 _LIVE_UV = 2.0
-
-
-def quiet_levels(features: Features) -> np.ndarray:
-    """Each electrode's RMS in the quietest tenth of its seconds. A seizure does not raise it."""
-    power = features.power.read(range(features.power.shape[0]))
-    seconds = np.sqrt(transforms.bin_means(power, min(round(features.clock.rate_hz), power.shape[1])))
-    live = ~dropouts(seconds**2)
-    return np.percentile(seconds[:, live | ~live.any()], 10, axis=1)
 
 
 def faults(signal: Preprocessed, levels: np.ndarray, settings: Quality) -> np.ndarray:
@@ -56,6 +46,7 @@ def statuses(signal: Preprocessed, found: np.ndarray, recipe: Recipe) -> np.ndar
     status = found.copy()
     status[[is_reference(label) for label in signal.labels]] = "reference"
     status[signal.rows(recipe.quality.keep)] = OK
+    status[np.isnan(signal.positions_mm[:, 0]) & signal.layout.known & (status == OK)] = "no position"
     status[signal.rows(recipe.quality.exclude)] = "excluded"
     status[signal.rows(recipe.anatomy.outside_tissue)] = "outside tissue"
     chosen = np.zeros(len(status), dtype=bool)

@@ -30,18 +30,28 @@ class Tile:
 
 
 class Cleaner:
-    """Cleans ``rows`` of ``signal`` in a window, using ``margin`` seconds of signal around it."""
+    """Cleans ``signal`` in a window, using ``margin`` seconds of signal around it."""
 
     def __init__(
-        self, signal: Recording, rows: np.ndarray, window_s: tuple[float, float], margin: float,
-        mains: Hum, band: Filter, progress: Progress = SILENT, tile_samples: int = _TILE_SAMPLES,
+        self,
+        signal: Recording,
+        window_s: tuple[float, float],
+        margin: float,
+        mains: Hum,
+        band: Filter,
+        progress: Progress = SILENT,
+        tile_samples: int = _TILE_SAMPLES,
     ) -> None:
-        self._signal, self._rows, self._band, self._tile = signal, rows, band, tile_samples
+        self._signal, self._rows, self._band, self._tile = signal, len(signal.labels), band, tile_samples
         clock, rate_hz = signal.timebase, signal.rate_hz
         self._wanted = clock.columns(*window_s)
-        self.timebase = Timebase.packed(rate_hz, ((part.start_s, part.size) for part in clock.within(*window_s)))
+        self.timebase = Timebase.packed(
+            rate_hz, ((part.start_s, part.size) for part in clock.within(*window_s))
+        )
         around = clock.within(window_s[0] - margin, window_s[1] + margin)
-        self._parts = [part for part in around if part.first < self._wanted.stop and part.stop > self._wanted.start]
+        self._parts = [
+            part for part in around if part.first < self._wanted.stop and part.stop > self._wanted.start
+        ]
         self._sections = bandpass.design(band, rate_hz)
         self._cycles: dict[Segment, np.ndarray] = {}
         #: The mains frequency in use; ``None`` where no hum is removed.
@@ -88,7 +98,10 @@ class Cleaner:
                 done += size
 
     def _tile_work(self, part: Segment, kept: slice, overlap: int) -> Callable[[np.ndarray], Tile]:
-        first, stop = max(kept.start - overlap - part.first, 0), min(kept.stop + overlap - part.first, part.size)
+        first, stop = (
+            max(kept.start - overlap - part.first, 0),
+            min(kept.stop + overlap - part.first, part.size),
+        )
         waves = None
         if part in self._cycles:
             hop = hum.hop_samples(self._signal.rate_hz, part.size)

@@ -88,7 +88,9 @@ def downsampler(rate_hz: float, new_rate_hz: float, method: str = "fir") -> Resa
     response = _chebyshev_response(stages)
     if up * np.prod(stages) == down:
         return Resampler(up, down, len(response) // 2, response[None])
-    return Resampler(up, down, half + len(response) // 2, np.array([np.convolve(row, response) for row in table]))
+    return Resampler(
+        up, down, half + len(response) // 2, np.array([np.convolve(row, response) for row in table])
+    )
 
 
 def decimation_stages(most: int) -> list[int]:
@@ -127,8 +129,15 @@ def multiunit_filter(rate_hz: float, new_rate_hz: float) -> Resampler:
 
 @compiled
 def _convolve(
-    block: np.ndarray, level: np.ndarray, tail: np.ndarray, bank: np.ndarray,
-    starts: np.ndarray, phases: np.ndarray, out: np.ndarray, column: int, extremes: np.ndarray,
+    block: np.ndarray,
+    level: np.ndarray,
+    tail: np.ndarray,
+    bank: np.ndarray,
+    starts: np.ndarray,
+    phases: np.ndarray,
+    out: np.ndarray,
+    column: int,
+    extremes: np.ndarray,
 ) -> None:
     """Four outputs of three rows at a time: twelve sums that stay in registers, for seven loads.
 
@@ -194,5 +203,15 @@ class FilterRun:
         ready = int(self._starts.searchsorted(fed - taps, side="right"))
         starts = self._starts[self._done : ready] + (taps - self._fed)
         phases = self._phases[self._done : ready]
-        _convolve(block, self.level, self._tail, self._bank, starts, phases, self._out, _GROUP * self._done, self.extremes)
+        _convolve(
+            block,
+            self.level,
+            self._tail,
+            self._bank,
+            starts,
+            phases,
+            self._out,
+            _GROUP * self._done,
+            self.extremes,
+        )
         self._fed, self._done = fed, ready

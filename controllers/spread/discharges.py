@@ -47,8 +47,15 @@ class Discharge:
 
 
 def find_discharges(
-    x: np.ndarray, start_s: float, rate_hz: float, active: np.ndarray, noise_uv: np.ndarray,
-    geometry: Geometry | None, labels: list[str], settings: Discharges, wanted_s: tuple[float, float],
+    x: np.ndarray,
+    start_s: float,
+    rate_hz: float,
+    active: np.ndarray,
+    noise_uv: np.ndarray,
+    geometry: Geometry | None,
+    labels: list[str],
+    settings: Discharges,
+    wanted_s: tuple[float, float],
 ) -> list[Discharge]:
     """Discharges in ``x``, (electrodes, samples), within each electrode's ``active`` (first, stop) samples.
 
@@ -57,7 +64,10 @@ def find_discharges(
     smooth = ndimage.gaussian_filter1d(x, max(_SMOOTHING_S * rate_hz, 0.3), truncate=2.5)
     seeds = _seeds(smooth, rate_hz, active, noise_uv, settings.min_interval_s)
     if geometry is None:
-        adjacent, slack = np.array([np.roll(np.arange(len(x)), -k) for k in range(1, min(len(x), 9))] or [[-1]]).T, 0.02
+        adjacent, slack = (
+            np.array([np.roll(np.arange(len(x)), -k) for k in range(1, min(len(x), 9))] or [[-1]]).T,
+            0.02,
+        )
     else:
         adjacent, slack = geometry.adjacent, geometry.spacing_mm / settings.min_speed_mm_s
     adjacent, reach = np.ascontiguousarray(adjacent), max(math.ceil(slack * rate_hz), 2)
@@ -67,9 +77,14 @@ def find_discharges(
         if taken[place, peak]:
             continue
         half = int(np.clip(1.5 * width, max(0.025 * rate_hz, 3), 0.15 * rate_hz + 3))
-        peaks, tried = _grow(smooth, adjacent, active, 2 * noise_uv, taken, (place, peak), half, reach, max(apart, width))
+        peaks, tried = _grow(
+            smooth, adjacent, active, 2 * noise_uv, taken, (place, peak), half, reach, max(apart, width)
+        )
         seen, times_s = np.flatnonzero(np.isfinite(peaks)), start_s + peaks / rate_hz
-        if len(seen) >= min(FEWEST_ELECTRODES, -(-len(x) // 2)) and wanted_s[0] <= times_s[seen].min() < wanted_s[1]:
+        if (
+            len(seen) >= min(FEWEST_ELECTRODES, -(-len(x) // 2))
+            and wanted_s[0] <= times_s[seen].min() < wanted_s[1]
+        ):
             waveform = _mean_waveform(x, peaks, rate_hz)
             row = {"time_s": times_s[seen].min(), "electrodes": len(seen), "well_fitted": False}
             if geometry is not None and len(seen) >= _LEAST_JOINED * tried:
@@ -79,7 +94,9 @@ def find_discharges(
     return sorted(found, key=lambda discharge: np.nanmin(discharge.times_s))
 
 
-def _seeds(smooth: np.ndarray, rate_hz: float, active: np.ndarray, noise_uv: np.ndarray, apart_s: float) -> np.ndarray:
+def _seeds(
+    smooth: np.ndarray, rate_hz: float, active: np.ndarray, noise_uv: np.ndarray, apart_s: float
+) -> np.ndarray:
     """(place, sample, width) of clear negative peaks, the deepest first."""
     seeds = [np.zeros((0, 4))]
     for place in range(0, len(smooth), 3 if len(smooth) > 30 else 1):  # A discharge covers many electrodes.
@@ -92,7 +109,10 @@ def _seeds(smooth: np.ndarray, rate_hz: float, active: np.ndarray, noise_uv: np.
             np.maximum.at(local, steps, heights)
             clear = heights > 0.45 * ndimage.maximum_filter1d(local, 3)[steps]
             peaks, heights = peaks[clear], heights[clear]
-            bounds = np.maximum(peaks - int(rate_hz / 4), 0), np.minimum(peaks + int(rate_hz / 4), len(depth) - 1)
+            bounds = (
+                np.maximum(peaks - int(rate_hz / 4), 0),
+                np.minimum(peaks + int(rate_hz / 4), len(depth) - 1),
+            )
             widths = dsp.peak_widths(depth, peaks, prominence_data=(heights, *bounds))[0]
             seeds.append(np.column_stack([np.full(len(peaks), place), peaks + first, widths, heights]))
     every = np.vstack(seeds)
@@ -140,8 +160,15 @@ def _absorb(mean: np.ndarray, template: np.ndarray, line: np.ndarray, centre: fl
 
 @compiled
 def _grow(
-    x: np.ndarray, adjacent: np.ndarray, active: np.ndarray, least_uv: np.ndarray, taken: np.ndarray,
-    seed: tuple[int, int], half: int, reach: int, apart: int,
+    x: np.ndarray,
+    adjacent: np.ndarray,
+    active: np.ndarray,
+    least_uv: np.ndarray,
+    taken: np.ndarray,
+    seed: tuple[int, int],
+    half: int,
+    reach: int,
+    apart: int,
 ) -> tuple[np.ndarray, int]:
     """The discharge's peak on each electrode in samples (NaN where unseen), and on how many it was sought.
 
@@ -198,7 +225,10 @@ def _shape(waveform: np.ndarray, rate_hz: float) -> dict[str, object]:
     peak = centre - near + int(np.argmin(waveform[centre - near : centre + near + 1]))
     depth = -float(waveform[peak])
     shallow = np.flatnonzero(waveform > -depth / 2)
-    left, right = shallow[shallow < peak].max(initial=0), shallow[shallow > peak].min(initial=len(waveform) - 1)
+    left, right = (
+        shallow[shallow < peak].max(initial=0),
+        shallow[shallow > peak].min(initial=len(waveform) - 1),
+    )
     width = max(right - left - 1, 1)
     polyspike = -waveform[max(peak - 9 * near, 0) : peak + 9 * near]
     spikes = dsp.find_peaks(polyspike, height=0.4 * depth, prominence=0.15 * abs(depth))[0]
@@ -211,7 +241,9 @@ def _shape(waveform: np.ndarray, rate_hz: float) -> dict[str, object]:
     }
 
 
-def _travel(times_s: np.ndarray, geometry: Geometry, labels: list[str], rate_hz: float, roughest_s: float) -> dict[str, object]:
+def _travel(
+    times_s: np.ndarray, geometry: Geometry, labels: list[str], rate_hz: float, roughest_s: float
+) -> dict[str, object]:
     """A radial discharge's direction is from its source to the middle of the electrodes that saw it."""
     seen = np.flatnonzero(np.isfinite(times_s))
     positions = geometry.positions_mm[seen]

@@ -38,15 +38,23 @@ class Spread:
 
 
 def measure_spread(
-    array: Array, places: np.ndarray, onsets_s: np.ndarray, *, timed: np.ndarray | None = None,
-    resolution_s: float, noise_s: float = 0.0,
+    array: Array,
+    places: np.ndarray,
+    onsets_s: np.ndarray,
+    *,
+    timed: np.ndarray | None = None,
+    resolution_s: float,
+    noise_s: float = 0.0,
 ) -> Spread:
     """The spread of a wave that reached ``places`` at ``onsets_s``. Only ``timed`` onsets are fitted."""
     timed = np.ones(len(places), dtype=bool) if timed is None else timed
     positions = None if array.geometry is None else array.geometry.positions_mm[places]
     trusted = borne_out(onsets_s, positions)
     if positions is None:
-        wave = Wave("irregular", "a single electrode shows no spread" if len(array.rows) == 1 else "the layout is unknown")
+        wave = Wave(
+            "irregular",
+            "a single electrode shows no spread" if len(array.rows) == 1 else "the layout is unknown",
+        )
     elif timed.mean() < 0.8:
         wave = Wave("irregular", "the activity was already under way when the signal starts")
     else:

@@ -20,7 +20,9 @@ class Geometry:
     @cached_property
     def adjacent(self) -> np.ndarray:
         """``nearest``, with -1 for those beyond a diagonal step."""
-        return np.where(self.distances_mm <= 1.5 * np.maximum(self.spacing_mm, self.distances_mm[:, :1]), self.nearest, -1)
+        return np.where(
+            self.distances_mm <= 1.5 * np.maximum(self.spacing_mm, self.distances_mm[:, :1]), self.nearest, -1
+        )
 
     @cached_property
     def on_edge(self) -> np.ndarray:

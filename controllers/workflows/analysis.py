@@ -11,24 +11,25 @@ from mealfp.controllers import transforms
 from mealfp.controllers.blocks import SILENT, Progress, single_threaded_algebra
 from mealfp.controllers.detection import quality
 from mealfp.controllers.detection.interictal import find_interictal
-from mealfp.controllers.workflows import measuring
-from mealfp.controllers.workflows.cautions import baseline_summary, cautions
-from mealfp.controllers.workflows.detecting import Detector
-from mealfp.controllers.workflows.event_components import Components
-from mealfp.controllers.workflows.event_discharges import describe_discharges
-from mealfp.controllers.workflows.event_front import describe_front, describe_strength
-from mealfp.controllers.workflows.event_sources import Sources
-from mealfp.controllers.workflows.findings import Findings
 from mealfp.controllers.workflows.inputs import Inputs
-from mealfp.controllers.workflows.measuring import Measures
 from mealfp.controllers.workflows.preprocessing import as_raw
-from mealfp.controllers.workflows.regions import describe_regions, region_names
-from mealfp.controllers.workflows.slow_waves import describe_depolarizations
-from mealfp.controllers.workflows.timing import Event, Timeline, build_timeline
+from mealfp.controllers.workflows.steps import measuring
+from mealfp.controllers.workflows.steps.cautions import baseline_summary, cautions
+from mealfp.controllers.workflows.steps.detecting import Detector
+from mealfp.controllers.workflows.steps.event_components import Components
+from mealfp.controllers.workflows.steps.event_discharges import describe_discharges
+from mealfp.controllers.workflows.steps.event_front import describe_front, describe_strength
+from mealfp.controllers.workflows.steps.event_sources import Sources
+from mealfp.controllers.workflows.steps.findings import Findings
+from mealfp.controllers.workflows.steps.measuring import Measures
+from mealfp.controllers.workflows.steps.regions import describe_regions, region_names
+from mealfp.controllers.workflows.steps.slow_waves import describe_depolarizations
+from mealfp.controllers.workflows.steps.timing import Event, Timeline, build_timeline
 from mealfp.model.recipe import RecipeLike, as_recipe
 from mealfp.model.recording import Recording
 from mealfp.model.result import FORMAT_VERSION, Result, plain
 from mealfp.model.workspace import Workspace, WorkspaceLike
+from mealfp.model.workspace.cache import fingerprint
 
 #: Raise it whenever the same inputs would give other numbers; stored results then show as stale.
 METHOD_VERSION = 1
@@ -38,7 +39,11 @@ _TIMES = ["onset_s", "offset_s", "duration_s", "delay_s", "distance_mm"]
 
 
 def analyze(
-    recording: Recording, *, baseline: Recording | None = None, recipe: RecipeLike = None, workspace: WorkspaceLike = None
+    recording: Recording,
+    *,
+    baseline: Recording | None = None,
+    recipe: RecipeLike = None,
+    workspace: WorkspaceLike = None,
 ) -> Result:
     """Find seizures and depolarisations, and measure how they spread.
 
@@ -47,6 +52,17 @@ def analyze(
     """
     rest = None if baseline is None else as_raw(baseline)
     return run_analysis(Inputs(as_raw(recording), rest, as_recipe(recipe), Workspace.at(workspace).cache))
+
+
+def result_key(inputs: Inputs) -> str:
+    """A name for the result that these inputs give."""
+    files = [file and (file.source.identity, file.source.path.name) for file in (inputs.raw, inputs.baseline)]
+    return fingerprint(
+        files,
+        inputs.recipe.model_dump(mode="json", exclude={"movie"}),
+        inputs.preparation.key,
+        METHOD_VERSION,
+    )
 
 
 def run_analysis(
@@ -69,11 +85,15 @@ def _answers(detector: Detector, number: int, event: Event, measures: Measures) 
     return findings
 
 
-def _analyze(detector: Detector, progress: Progress, early: Callable[[list[dict[str, Any]]], None] | None) -> Result:
+def _analyze(
+    detector: Detector, progress: Progress, early: Callable[[list[dict[str, Any]]], None] | None
+) -> Result:
     timeline = build_timeline(detector, progress.part(0, 0.2, "Timing onsets"))
     measures = measuring.measure_bursts(detector, timeline, progress.part(0.2, 0.3, "Measuring bursts"))
     if early:
-        answers = (_answers(detector, number, event, measures) for number, event in enumerate(timeline.events, 1))
+        answers = (
+            _answers(detector, number, event, measures) for number, event in enumerate(timeline.events, 1)
+        )
         early([plain(findings.summary_with_notes()) for findings in answers])
     measures = measuring.add_peaks(detector, measures, progress.part(0.3, 0.4, "Finding peaks"))
     whole = describe_depolarizations(detector, timeline.events)
@@ -81,14 +101,18 @@ def _analyze(detector: Detector, progress: Progress, early: Callable[[list[dict[
     components = Components(detector, timeline.events, progress.part(0.4, 0.6, "Timing each band"))
     sources, described = Sources(detector) if timeline.events else None, []
     for number, event in enumerate(timeline.events, 1):
-        share = progress.part(0.6, 1, "Following discharges").part((number - 1) / len(timeline.events), number / len(timeline.events))
+        share = progress.part(0.6, 1, "Following discharges").part(
+            (number - 1) / len(timeline.events), number / len(timeline.events)
+        )
         findings = _answers(detector, number, event, measures)
         findings.add(describe_discharges(detector, event, measures, share))
         findings.add(components.describe_bands(event))
         findings.add(components.describe_multiunit(event))
         findings.add(sources.describe(event) if sources else Findings())
         findings.tables["event_electrodes"] = _electrodes(detector, findings.columns | whole.columns)
-        findings.add(describe_regions(findings.tables["event_electrodes"], detector.recipe.anatomy, event.onset_s))
+        findings.add(
+            describe_regions(findings.tables["event_electrodes"], detector.recipe.anatomy, event.onset_s)
+        )
         findings.figure_data |= _pictures(detector, event)
         findings.summary = findings.summary_with_notes()
         described.append(findings)
@@ -97,7 +121,9 @@ def _analyze(detector: Detector, progress: Progress, early: Callable[[list[dict[
 
 def _describe_interictal(detector: Detector, timeline: Timeline, measures: Measures) -> Findings:
     busy_s = [(event.onset_s - 0.25, event.offset_s + 2) for event in timeline.events + timeline.rejected]
-    table, counts = find_interictal(measures.trains, detector.array.labels, busy_s, detector.fewest, detector.array.geometry)
+    table, counts = find_interictal(
+        measures.trains, detector.array.labels, busy_s, detector.fewest, detector.array.geometry
+    )
     clock = detector.features.clock
     free = np.ones(clock.size, dtype=bool)
     for span_s in busy_s:
@@ -113,14 +139,27 @@ def _describe_interictal(detector: Detector, timeline: Timeline, measures: Measu
 def _electrodes(detector: Detector, columns: dict[str, np.ndarray]) -> pd.DataFrame:
     """A row for every electrode, analysed or not."""
     signal, positions = detector.signal, detector.signal.positions_mm
-    thresholds = {"burst_threshold_uv": detector.found.high, "peak_threshold_uv": detector.peak_thresholds}
+    thresholds = {
+        "burst_threshold_uv": detector.found.high,
+        "burst_low_threshold_uv": detector.found.low,
+        "peak_threshold_uv": detector.peak_thresholds,
+    }
     measured = pd.DataFrame(columns | thresholds, index=detector.array.rows)
     first = ["recruited", *_TIMES, *measuring.measure_columns(detector), "onset_corrected"]
-    measured = measured.reindex(range(len(positions)), columns=[*first, *measured.columns.difference(first, sort=False)])
+    measured = measured.reindex(
+        range(len(positions)), columns=[*first, *measured.columns.difference(first, sort=False)]
+    )
     for name in ("recruited", "onset_corrected"):
         measured[name] = measured[name].eq(True)
-    fixed = {"electrode": signal.labels, "x_mm": positions[:, 0], "y_mm": positions[:, 1], "status": detector.status}
-    table = pd.concat([pd.DataFrame(fixed), measured], axis=1).astype({"peak_count": "Int64", "interictal_count": "Int64"})
+    fixed = {
+        "electrode": signal.labels,
+        "x_mm": positions[:, 0],
+        "y_mm": positions[:, 1],
+        "status": detector.status,
+    }
+    table = pd.concat([pd.DataFrame(fixed), measured], axis=1).astype(
+        {"peak_count": "Int64", "interictal_count": "Int64"}
+    )
     return table.assign(region=region_names(positions, detector.recipe.anatomy))
 
 
@@ -128,7 +167,10 @@ def _pictures(detector: Detector, event: Event | None) -> dict[str, np.ndarray]:
     """Every electrode's trace, and one electrode's spectrogram: the origin's, or else the most active's."""
     signal, array = detector.signal, detector.array
     if event is None:
-        span_s, place = (signal.start_s, signal.timebase.stop_s), int(np.argmax(detector.envelopes.max(axis=1)))
+        span_s, place = (
+            (signal.start_s, signal.timebase.stop_s),
+            int(np.argmax(detector.envelopes.max(axis=1))),
+        )
     else:
         spare_s = max(0.15 * (event.offset_s - event.onset_s), 2)
         span_s, place = (event.onset_s - spare_s, event.offset_s + spare_s), event.spread.origin
@@ -136,7 +178,9 @@ def _pictures(detector: Detector, event: Event | None) -> dict[str, np.ndarray]:
     single = signal.pyramid.trace([array.rows[place]], *span_s, points=1500)
     part = max(signal.timebase.within(*span_s), key=lambda part: part.size)
     x = signal.samples([array.rows[place]], part.columns)[0]
-    times_s, freqs_hz, density = transforms.spectrogram(x, signal.rate_hz, window_s=detector.recipe.spectra.spectrogram_window_s, most_frames=400)
+    times_s, freqs_hz, density = transforms.spectrogram(
+        x, signal.rate_hz, window_s=detector.recipe.spectra.spectrogram_window_s, most_frames=400
+    )
     held = (freqs_hz > 0) & (freqs_hz <= max(signal.band_hz[1], freqs_hz[-1] / 4))
     return {
         "trace_times_s": traces.times_s,
@@ -169,7 +213,9 @@ def _recording_summary(detector: Detector) -> dict[str, Any]:
     }
 
 
-def _assemble(detector: Detector, timeline: Timeline, measures: Measures, whole: Findings, events: list[Findings]) -> Result:
+def _assemble(
+    detector: Detector, timeline: Timeline, measures: Measures, whole: Findings, events: list[Findings]
+) -> Result:
     longest = max(events, key=lambda event: event.summary["duration_s"], default=None)
     notes = whole.notes + (longest.notes if longest else [])
     statuses = zip(detector.signal.labels, detector.status, strict=True)
@@ -182,7 +228,9 @@ def _assemble(detector: Detector, timeline: Timeline, measures: Measures, whole:
         "warnings": cautions(detector) + timeline.warnings + [text for _, text in notes],
         "seizure": longest and longest.summary,
         "events": [event.summary for event in events],
-        "rejected_events": [{"onset_s": event.onset_s, "offset_s": event.offset_s} for event in timeline.rejected],
+        "rejected_events": [
+            {"onset_s": event.onset_s, "offset_s": event.offset_s} for event in timeline.rejected
+        ],
         **whole.summary,
     }
     tables = {
@@ -192,13 +240,17 @@ def _assemble(detector: Detector, timeline: Timeline, measures: Measures, whole:
         **whole.tables,
     }
     for name in _EVENT_TABLES if events else ():
-        stacked = pd.concat({event.summary["number"]: event.tables[name] for event in events}, names=["event"])
+        stacked = pd.concat(
+            {event.summary["number"]: event.tables[name] for event in events}, names=["event"]
+        )
         tables[name] = stacked.reset_index(level=0).reset_index(drop=True).infer_objects()
     figure_data = {**whole.figure_data, **_overview(detector), "freqs_hz": measures.freqs_hz}
     if not events:
         figure_data |= _pictures(detector, None) | {"rest_psd": np.median(measures.rest_density, axis=0)}
     for event in events:
-        figure_data |= {f"event{event.summary['number']}_{name}": data for name, data in event.figure_data.items()}
+        figure_data |= {
+            f"event{event.summary['number']}_{name}": data for name, data in event.figure_data.items()
+        }
     return Result(plain(summary), tables, detector.recipe, figure_data)
 
 
@@ -206,4 +258,8 @@ def _overview(detector: Detector) -> dict[str, np.ndarray]:
     """The array's envelope over the whole window: its median and its 90th percentile."""
     clock = detector.features.clock
     thinned = np.arange(0, clock.size, -(-clock.size // 1500))
-    return {"overview": np.vstack([clock.times(thinned + 0.5), np.percentile(detector.envelopes[:, thinned], [50, 90], axis=0)])}
+    return {
+        "overview": np.vstack(
+            [clock.times(thinned + 0.5), np.percentile(detector.envelopes[:, thinned], [50, 90], axis=0)]
+        )
+    }

@@ -16,8 +16,14 @@ from mealfp.views.figures.scene import Scene
 
 
 def analyze_into(
-    folder: Path, path: Path, baseline: Path | None, recipe: Recipe, workspace: WorkspaceLike,
-    formats: Sequence[str], movie: bool, progress: Progress,
+    folder: Path,
+    path: Path,
+    baseline: Path | None,
+    recipe: Recipe,
+    workspace: WorkspaceLike,
+    formats: Sequence[str],
+    movie: bool,
+    progress: Progress,
 ) -> Result:
     """Everything arrives in ``folder`` together, or nothing does."""
     formats = checked_formats(formats)
@@ -26,6 +32,17 @@ def analyze_into(
     with publishing(folder, result.fingerprint) as scratch:
         result.write_into(scratch)
         if movie:
-            write_movie(inputs.preparation.run(), Scene(result), recipe.movie, scratch / "movie.mp4", progress.part(0.6, 0.75))
-        write_report_into(result, scratch, formats=formats, progress=progress.part(0.75 if movie else 0.6, 1, "Drawing figures"))
+            write_movie(
+                inputs.preparation.run(),
+                Scene(result),
+                recipe.movie,
+                scratch / "movie.mp4",
+                progress.part(0.6, 0.75),
+            )
+        write_report_into(
+            result,
+            scratch,
+            formats=formats,
+            progress=progress.part(0.75 if movie else 0.6, 1, "Drawing figures"),
+        )
     return result

@@ -2,14 +2,20 @@
 
 import json
 import shutil
+from collections.abc import Callable
 from pathlib import Path
 
 from mealfp.controllers.blocks import SILENT, Progress
 from mealfp.controllers.simulation.recording import simulate
-from mealfp.controllers.simulation.scenario import Scenario
+from mealfp.controllers.simulation.scenario import Scenario, depolarization_example, seizure_example
 from mealfp.model.errors import MealfpError
 from mealfp.model.output import publishing
 from mealfp.model.readers import open_recording
+
+EXAMPLES: dict[str, Callable[[], Scenario]] = {
+    "seizure": seizure_example,
+    "depolarization": depolarization_example,
+}
 
 _BASELINE_S = 20.0
 _BYTES_A_SAMPLE = 1.6
@@ -29,10 +35,14 @@ def write_examples(scenarios: dict[str, Scenario], folder: Path, progress: Progr
     total, done = sum(samples.values()), 0.0
     with publishing(folder) as scratch:
         if (needed := _BYTES_A_SAMPLE * total) > shutil.disk_usage(scratch).free:
-            raise MealfpError(f"The disk that holds {folder} is too full: {needed / 1e6:,.0f} MB are needed. Free some space.")
+            raise MealfpError(
+                f"The disk that holds {folder} is too full: {needed / 1e6:,.0f} MB are needed. Free some space."
+            )
         for name, scenario in scenarios.items():
             recording, baseline, truth = example_paths(scratch, name)
-            share = progress.part(done / total, (done + samples[name]) / total, f"Simulating {recording.name}")
+            share = progress.part(
+                done / total, (done + samples[name]) / total, f"Simulating {recording.name}"
+            )
             split = scenario.duration_s / (scenario.duration_s + _BASELINE_S)
             planted = simulate(scenario, recording, share.part(0, split))
             simulate(scenario.baseline(_BASELINE_S), baseline, share.part(split, 1))

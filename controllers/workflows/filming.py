@@ -30,17 +30,33 @@ def make_frames(signal: Preprocessed, scene: Scene, settings: Movie, progress: P
     if scene.pitch_mm is None:
         raise MealfpError("A movie needs the electrodes' layout, which is unknown. Set selection.layout.")
     clock, event = signal.timebase, scene.event
-    start_s = max(event.get("onset_s", 0) - 2, signal.start_s) if settings.start_s is None else settings.start_s
+    start_s = (
+        max(event.get("onset_s", 0) - 2, signal.start_s) if settings.start_s is None else settings.start_s
+    )
     stop_s = settings.stop_s or min(event.get("offset_s", np.inf) + 1, clock.stop_s)
     start_s, stop_s = signal.window(start_s, stop_s, field="movie.")
     width = max(round((settings.bin_s or (stop_s - start_s) / _USUAL_FRAMES) * clock.rate_hz), 1)
     parts = [part for part in clock.within(start_s, stop_s) if part.size >= width]
     count = sum(part.size // width for part in parts)
     if not count:
-        raise MealfpError("movie.bin_s is longer than the signal between movie.start_s and movie.stop_s. Shorten it.")
+        raise MealfpError(
+            "movie.bin_s is longer than the signal between movie.start_s and movie.stop_s. Shorten it."
+        )
     rate = clock.rate_hz / width / settings.slowdown
-    limits.require_within(count, limits.MOVIE_FRAMES, subject="The movie", unit="frames", fix="Choose a longer bin or a shorter time.")
-    limits.require_within(count / rate / 60, limits.MOVIE_MINUTES, subject="The movie", unit="minutes", fix="Choose a smaller slow-down or a shorter time.")
+    limits.require_within(
+        count,
+        limits.MOVIE_FRAMES,
+        subject="The movie",
+        unit="frames",
+        fix="Choose a longer bin or a shorter time.",
+    )
+    limits.require_within(
+        count / rate / 60,
+        limits.MOVIE_MINUTES,
+        subject="The movie",
+        unit="minutes",
+        fix="Choose a smaller slow-down or a shorter time.",
+    )
     course, label = _quantity(signal, scene, settings)
 
     def work(block: np.ndarray) -> np.ndarray:
@@ -49,20 +65,36 @@ def make_frames(signal: Preprocessed, scene: Scene, settings: Movie, progress: P
             whole, spare = clock.segment_at(part.start_s), round(_MARGIN_S * clock.rate_hz)
             first = max(part.first - spare, whole.first)
             x = signal.samples(block, slice(first, min(part.stop + spare, whole.stop)))
-            pieces.append(transforms.bin_means(course(x - x.mean(axis=1, keepdims=True))[:, part.first - first :][:, : part.size], width))
+            pieces.append(
+                transforms.bin_means(
+                    course(x - x.mean(axis=1, keepdims=True))[:, part.first - first :][:, : part.size], width
+                )
+            )
         return np.hstack(pieces)
 
     values = np.vstack(run_blocks(work, row_blocks(rows, max(part.size for part in parts)), progress))
     positions = signal.positions_mm[rows]
     if settings.quantity == "csd":
-        values = KernelCsd(Geometry(positions), positions, scene.result.recipe.csd).operator(values[:, :: count // 300 + 1]) @ values
+        values = (
+            KernelCsd(Geometry(positions), positions, scene.result.recipe.csd).operator(
+                values[:, :: count // 300 + 1]
+            )
+            @ values
+        )
     top = max(float(np.percentile(np.abs(values), 99.5)), 1e-9)
-    times_s = np.concatenate([part.start_s + (np.arange(part.size // width) * width + (width - 1) / 2) / clock.rate_hz for part in parts])
+    times_s = np.concatenate(
+        [
+            part.start_s + (np.arange(part.size // width) * width + (width - 1) / 2) / clock.rate_hz
+            for part in parts
+        ]
+    )
     signed = settings.quantity in ("voltage", "csd")
     return Frames(values.T, times_s, positions, scene.pitch_mm, label, (-top * signed, top), rate)
 
 
-def _quantity(signal: Preprocessed, scene: Scene, settings: Movie) -> tuple[Callable[[np.ndarray], np.ndarray], str]:
+def _quantity(
+    signal: Preprocessed, scene: Scene, settings: Movie
+) -> tuple[Callable[[np.ndarray], np.ndarray], str]:
     """What to make of the signal before binning, and the colour bar's label."""
     if settings.quantity == "envelope":
         return transforms.hilbert_envelope, "Hilbert envelope (µV)"
@@ -71,13 +103,22 @@ def _quantity(signal: Preprocessed, scene: Scene, settings: Movie) -> tuple[Call
         if settings.band not in bands:
             raise MealfpError(f"movie.band is {settings.band!r}. Choose a measured band: {', '.join(bands)}.")
         band = [bands[settings.band]]
-        return lambda x: transforms.band_power_courses(x, signal.rate_hz, band, 1)[0], f"Power in {band_name(settings.band)} (µV²)"
-    if settings.quantity == "csd" and scene.result.summary["recording"]["electrodes_analysed"] < FEWEST_ELECTRODES:
-        raise MealfpError(f"CSD needs at least {FEWEST_ELECTRODES} electrodes. Select more, or set movie.quantity to another.")
+        return lambda x: transforms.band_power_courses(x, signal.rate_hz, band, 1)[
+            0
+        ], f"Power in {band_name(settings.band)} (µV²)"
+    if (
+        settings.quantity == "csd"
+        and scene.result.summary["recording"]["electrodes_analysed"] < FEWEST_ELECTRODES
+    ):
+        raise MealfpError(
+            f"CSD needs at least {FEWEST_ELECTRODES} electrodes. Select more, or set movie.quantity to another."
+        )
     return np.asarray, "CSD (µA/mm³)" if settings.quantity == "csd" else "Potential (µV)"
 
 
-def write_movie(signal: Preprocessed, scene: Scene, settings: Movie, path: Path, progress: Progress = SILENT) -> None:
+def write_movie(
+    signal: Preprocessed, scene: Scene, settings: Movie, path: Path, progress: Progress = SILENT
+) -> None:
     frames = make_frames(signal, scene, settings, progress.part(0, 0.2, "Making the movie"))
     encoding = progress.part(0.2, 1, "Encoding the movie")
     for done in movie.write_mp4(frames, movie.Stage(frames, scene), path):

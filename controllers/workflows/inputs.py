@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from mealfp.controllers.blocks import SILENT, Progress
+from mealfp.controllers.detection import quality
 from mealfp.controllers.detection.features import Features, build_band_powers, build_features
 from mealfp.controllers.preprocessing.signal import Preprocessed
 from mealfp.controllers.transforms import Band
@@ -28,7 +31,9 @@ def open_files(path: Path, baseline: Path | None, recipe: Recipe) -> tuple[RawRe
     recording = open_recording(path, stream=source.stream, recording=source.recording)
     if baseline is None:
         return recording, None
-    return recording, open_recording(baseline, stream=source.baseline_stream, recording=source.baseline_recording)
+    return recording, open_recording(
+        baseline, stream=source.baseline_stream, recording=source.baseline_recording
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,12 @@ class Prepared:
     signal: Preprocessed
     features: Features
     cache: Cache
+
+    def faults(self, recipe: Recipe) -> np.ndarray:
+        return quality.faults(self.signal, self.features.quiet_uv, recipe.quality)
+
+    def statuses(self, recipe: Recipe) -> np.ndarray:
+        return quality.statuses(self.signal, self.faults(recipe), recipe)
 
     def band_powers(self, bands_hz: list[Band], progress: Progress = SILENT) -> ArrayFile:
         return self.cache.get(
@@ -50,7 +61,9 @@ class Prepared:
 class Inputs:
     """What an analysis reads. Making one checks the recipe against the files, and reads no signal."""
 
-    def __init__(self, raw: RawRecording, baseline: RawRecording | None, recipe: Recipe, cache: Cache) -> None:
+    def __init__(
+        self, raw: RawRecording, baseline: RawRecording | None, recipe: Recipe, cache: Cache
+    ) -> None:
         self.raw, self.baseline, self._cache = raw, baseline, cache
         self.recipe = resolve(recipe, raw, baseline)
         self.preparation = Preparation(raw, self.recipe, cache)
@@ -78,7 +91,9 @@ class Inputs:
                 f"{preparation.window_s[0]:g} s and {preparation.window_s[1]:g} s. Choose a longer window."
             )
         build = partial(build_features, signal, progress=progress.part(0.93, 1, "Measuring activity"))
-        return Prepared(signal, self._cache.get(self._features_key(signal), build, Features.load), self._cache)
+        return Prepared(
+            signal, self._cache.get(self._features_key(signal), build, Features.load), self._cache
+        )
 
     def _find(self, preparation: Preparation) -> Prepared | None:
         signal = preparation.find()

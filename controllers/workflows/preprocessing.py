@@ -6,8 +6,6 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from mealfp.controllers.blocks import SILENT, Progress, single_threaded_algebra
 from mealfp.controllers.preprocessing.cleaning import Cleaner, margin_s
 from mealfp.controllers.preprocessing.pyramid import Pyramid
@@ -31,7 +29,9 @@ _CLEANING_VERSION = 1
 _MARGINS_S = [2.5 * 4**step for step in range(10)]
 
 
-def preprocess(recording: Recording, *, recipe: RecipeLike = None, workspace: WorkspaceLike = None) -> Recording:
+def preprocess(
+    recording: Recording, *, recipe: RecipeLike = None, workspace: WorkspaceLike = None
+) -> Recording:
     """Downsample, remove hum and band-pass, in one streaming pass.
 
     The result reads like a recording. It holds every electrode, over the recipe's window, and lives in
@@ -62,7 +62,8 @@ class Preparation:
         self._rate_hz = recipe.downsampling.rate_hz or raw.rate_hz
         needed = margin_s(recipe.filter, self._rate_hz)
         self._margins = [margin for margin in _MARGINS_S if margin >= needed] or [math.inf]
-        steps = self._downsampled_key(self._margins[0]), self.window_s, recipe.hum, recipe.filter
+        self.read_key = self._downsampled_key(self._margins[0])
+        steps = self.read_key, self.window_s, recipe.hum, recipe.filter
         self.key = "cleaned-" + fingerprint(*steps, _CLEANING_VERSION)
 
     def _span_s(self, margin: float) -> tuple[float, float]:
@@ -90,8 +91,12 @@ class Preparation:
         return next((key for key in keys if self._cache.has(key)), None)
 
     @property
+    def is_read(self) -> bool:
+        return self._covering_key() is not None
+
+    @property
     def is_cached(self) -> bool:
-        return self._cache.has(self.key) and self._covering_key() is not None
+        return self._cache.has(self.key) and self.is_read
 
     def find_downsampled(self) -> Downsampled | None:
         key = self._covering_key()
@@ -104,7 +109,7 @@ class Preparation:
     def downsampled(self, progress: Progress = SILENT) -> Downsampled:
         span_s = self._span_s(self._margins[0])
         return self.find_downsampled() or self._cache.get(
-            self._downsampled_key(self._margins[0]),
+            self.read_key,
             partial(self._downsample, span_s, progress),
             partial(Downsampled.load, self.raw),
             self._bytes(span_s),
@@ -124,10 +129,6 @@ class Preparation:
                 else:
                     raise
 
-    def cleaner(self, downsampled: Downsampled, rows: np.ndarray, progress: Progress = SILENT) -> Cleaner:
-        settings = self.recipe.hum, self.recipe.filter
-        return Cleaner(downsampled.signal, rows, self.window_s, self._margins[0], *settings, progress)
-
     def run(self, progress: Progress = SILENT) -> Preprocessed:
         name = self.raw.source.path.name
         downsampled = self.downsampled(progress.part(0, 0.8, f"Reading {name}"))
@@ -136,7 +137,10 @@ class Preparation:
 
     def _clean(self, downsampled: Downsampled, progress: Progress, folder: Path) -> None:
         electrodes = len(self.raw.labels)
-        cleaner = self.cleaner(downsampled, np.arange(electrodes), progress.part(0, 0.15))
+        settings = self.recipe.hum, self.recipe.filter
+        cleaner = Cleaner(
+            downsampled.signal, self.window_s, self._margins[0], *settings, progress.part(0, 0.15)
+        )
         clock = cleaner.timebase
         if clock.size < 2:
             raise MealfpError(

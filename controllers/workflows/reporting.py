@@ -34,7 +34,12 @@ def checked_formats(formats: Sequence[str]) -> list[str]:
 
 
 def write_report_into(
-    result: Result, folder: Path, *, formats: Sequence[str] = (), backdrop: Backdrop | None = None, progress: Progress = SILENT
+    result: Result,
+    folder: Path,
+    *,
+    formats: Sequence[str] = (),
+    backdrop: Backdrop | None = None,
+    progress: Progress = SILENT,
 ) -> None:
     main = Scene(result, None, backdrop)
     planned: list[tuple[Scene, Chart, str]] = [(main, chart, chart.name) for chart in figures.charts(main)]

@@ -23,7 +23,9 @@ class Parameter:
 
 def sections(recipe: type[BaseModel]) -> dict[str, type[BaseModel]]:
     kinds = {name: field.annotation for name, field in recipe.model_fields.items()}
-    return {name: kind for name, kind in kinds.items() if isinstance(kind, type) and issubclass(kind, BaseModel)}
+    return {
+        name: kind for name, kind in kinds.items() if isinstance(kind, type) and issubclass(kind, BaseModel)
+    }
 
 
 def parameters(section: type[BaseModel]) -> Iterator[Parameter]:

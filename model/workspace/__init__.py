@@ -6,7 +6,7 @@ from pathlib import Path
 
 import platformdirs
 
-from mealfp.model.workspace.cache import Cache
+from mealfp.model.workspace.cache import Cache, checked_key
 
 WorkspaceLike = str | os.PathLike[str] | None
 
@@ -42,6 +42,21 @@ class Workspace:
     @property
     def examples(self) -> Path:
         return self.folder / "examples"
+
+    @property
+    def uploads(self) -> Path:
+        return self.folder / "uploads"
+
+    @property
+    def exports(self) -> Path:
+        """Reports and movies, which can be made again from the results."""
+        return self.folder / "exports"
+
+    def result(self, key: str) -> Path:
+        return self.results / f"{checked_key(key)}.npz"
+
+    def image(self, key: str) -> Path:
+        return self.images / f"{checked_key(key)}.png"
 
     @property
     def log(self) -> Path:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import shutil
 import tempfile
 import time
@@ -29,6 +30,13 @@ def fingerprint(*parts: Any) -> str:
     return hashlib.sha256(plain.encode()).hexdigest()[:24]
 
 
+def checked_key(key: str) -> str:
+    """``key``, if it is a fingerprint and so safe in a path."""
+    if not isinstance(key, str) or not re.fullmatch(r"[0-9a-f]{24}", key):
+        raise MealfpError("The link or file names nothing in this workspace. Open it again from its page.")
+    return key
+
+
 @dataclass(frozen=True)
 class Entry:
     folder: Path
@@ -49,7 +57,9 @@ class Cache:
         except FileNotFoundError:
             return DEFAULT_LIMIT_GB
         except (ValueError, KeyError, TypeError) as error:
-            raise MealfpError(f"{self._settings} is damaged. Delete it and set the cache limit again.") from error
+            raise MealfpError(
+                f"{self._settings} is damaged. Delete it and set the cache limit again."
+            ) from error
 
     def set_limit(self, gigabytes: float) -> None:
         if not 0 <= gigabytes < float("inf"):
@@ -77,7 +87,9 @@ class Cache:
             os.utime(self.folder / key)
         return loaded
 
-    def get(self, key: str, build: Callable[[Path], None], load: Callable[[Path], Loaded], size: int = 0) -> Loaded:
+    def get(
+        self, key: str, build: Callable[[Path], None], load: Callable[[Path], Loaded], size: int = 0
+    ) -> Loaded:
         """The entry, built first if need be. ``size`` is roughly how many bytes it will take."""
         if (found := self.find(key, load)) is not None:
             return found

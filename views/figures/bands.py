@@ -18,7 +18,9 @@ _PANELS = (11.2, 6.4)
 
 
 def _psd_table(scene: Scene) -> pd.DataFrame:
-    table = pd.DataFrame({"frequency_hz": scene.result.figure_data["freqs_hz"], "baseline_uv2_hz": scene.data("rest_psd")})
+    table = pd.DataFrame(
+        {"frequency_hz": scene.result.figure_data["freqs_hz"], "baseline_uv2_hz": scene.data("rest_psd")}
+    )
     if scene.event:
         table[["q1_uv2_hz", "median_uv2_hz", "q3_uv2_hz"]] = scene.data("psd").T
     low, high = scene.result.summary["recording"]["band_hz"]
@@ -28,7 +30,14 @@ def _psd_table(scene: Scene) -> pd.DataFrame:
 def _psd(scene: Scene, figure: Figure) -> None:
     axes, table = figure.subplots(), _psd_table(scene).clip(lower=1e-12)
     if scene.event:
-        axes.fill_between(table.frequency_hz, table.q1_uv2_hz, table.q3_uv2_hz, color=palette.ACCENT, alpha=0.25, linewidth=0)
+        axes.fill_between(
+            table.frequency_hz,
+            table.q1_uv2_hz,
+            table.q3_uv2_hz,
+            color=palette.ACCENT,
+            alpha=0.25,
+            linewidth=0,
+        )
         axes.plot(table.frequency_hz, table.median_uv2_hz, color=palette.ACCENT, label="seizure")
     axes.plot(table.frequency_hz, table.baseline_uv2_hz, color=palette.MUTED, label="baseline")
     axes.set(xscale="log", yscale="log", xlabel="Frequency (Hz)", ylabel="Power density (µV²/Hz)")
@@ -44,7 +53,9 @@ def _spectrogram(scene: Scene, figure: Figure) -> None:
     upper.set(ylabel="µV", title=f"Electrode {scene.data('shown_electrode')}")
     level, freqs = 10 * np.log10(scene.data("spectrogram") + 1e-12), scene.data("spectrogram_freqs_hz")
     low, high = np.percentile(level, [15, 99.9])
-    mesh = lower.pcolormesh(scene.data("spectrogram_times_s"), freqs, level, cmap="magma", vmin=low, vmax=high, rasterized=True)
+    mesh = lower.pcolormesh(
+        scene.data("spectrogram_times_s"), freqs, level, cmap="magma", vmin=low, vmax=high, rasterized=True
+    )
     maps.colour_bar(lower, mesh, "Power density (dB re 1 µV²/Hz)")
     lower.set(yscale="log", ylim=(0.7 * freqs[0], freqs[-1]), xlabel="Time (s)", ylabel="Frequency (Hz)")
     lower.yaxis.set_major_formatter("{x:g}")
@@ -52,7 +63,10 @@ def _spectrogram(scene: Scene, figure: Figure) -> None:
 
 
 def _spectrogram_table(scene: Scene) -> pd.DataFrame:
-    table = pd.DataFrame(scene.data("spectrogram").T, columns=[f"uv2_hz_at_{hz:g}_hz" for hz in scene.data("spectrogram_freqs_hz")])
+    table = pd.DataFrame(
+        scene.data("spectrogram").T,
+        columns=[f"uv2_hz_at_{hz:g}_hz" for hz in scene.data("spectrogram_freqs_hz")],
+    )
     return pd.concat([pd.Series(scene.data("spectrogram_times_s"), name="time_s"), table], axis=1)
 
 
@@ -75,7 +89,9 @@ def _band_title(band: pd.Series) -> str:
 def _band_maps(scene: Scene, figure: Figure) -> None:
     for axes, band in _panels(scene, figure):
         power = scene.electrodes[f"{band.band}_power_uv2"]
-        maps.colour_bar(axes, maps.cells(axes, scene, power, colours="magma", norm=Normalize(0)), "Power (µV²)")
+        maps.colour_bar(
+            axes, maps.cells(axes, scene, power, colours="magma", norm=Normalize(0)), "Power (µV²)"
+        )
         axes.set_title(_band_title(band))
 
 
@@ -99,11 +115,42 @@ def _has_bands(scene: Scene) -> bool:
 
 
 CHARTS = [
-    Chart("psd", GROUP, "Power spectrum", "Welch's method: the median over electrodes, with quartiles.", _psd, _psd_table, always),
-    Chart("spectrogram", GROUP, "Spectrogram", "Of the origin or, without a seizure, of the most active electrode.",
-          _spectrogram, _spectrogram_table, lambda scene: min(scene.data("spectrogram").shape) > 1),
-    Chart("band_maps", GROUP, "Band maps", "Power in each band during each electrode's burst. Each map has its own scale.",
-          _band_maps, lambda scene: _by_band(scene, "_power_uv2"), _has_bands, _PANELS),
-    Chart("band_spread", GROUP, "Each band's spread", "Where and when each band rose above its own baseline, and its reach from the origin.",
-          _band_spread, lambda scene: _by_band(scene, "_onset_s"), _has_bands, _PANELS),
+    Chart(
+        "psd",
+        GROUP,
+        "Power spectrum",
+        "Welch's method: the median over electrodes, with quartiles.",
+        _psd,
+        _psd_table,
+        always,
+    ),
+    Chart(
+        "spectrogram",
+        GROUP,
+        "Spectrogram",
+        "Of the origin or, without a seizure, of the most active electrode.",
+        _spectrogram,
+        _spectrogram_table,
+        lambda scene: min(scene.data("spectrogram").shape) > 1,
+    ),
+    Chart(
+        "band_maps",
+        GROUP,
+        "Band maps",
+        "Power in each band during each electrode's burst. Each map has its own scale.",
+        _band_maps,
+        lambda scene: _by_band(scene, "_power_uv2"),
+        _has_bands,
+        _PANELS,
+    ),
+    Chart(
+        "band_spread",
+        GROUP,
+        "Each band's spread",
+        "Where and when each band rose above its own baseline, and its reach from the origin.",
+        _band_spread,
+        lambda scene: _by_band(scene, "_onset_s"),
+        _has_bands,
+        _PANELS,
+    ),
 ]

@@ -7,6 +7,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.projections.polar import PolarAxes
+from matplotlib.ticker import MaxNLocator
 
 from mealfp.views import palette
 from mealfp.views.figures import maps
@@ -43,16 +44,24 @@ def _course(scene: Scene, figure: Figure) -> None:
 def _rose_table(scene: Scene) -> pd.DataFrame:
     width = 360 / _SECTORS
     sectors = (_table(scene).direction_deg.dropna().astype(float) / width).round().astype(int) % _SECTORS
-    return pd.DataFrame({"direction_deg": np.arange(_SECTORS) * width, "discharges": np.bincount(sectors, minlength=_SECTORS)})
+    return pd.DataFrame(
+        {"direction_deg": np.arange(_SECTORS) * width, "discharges": np.bincount(sectors, minlength=_SECTORS)}
+    )
 
 
 def _rose(scene: Scene, figure: Figure) -> None:
     axes, table = figure.add_subplot(projection="polar"), _rose_table(scene)
     assert isinstance(axes, PolarAxes)
     axes.set_theta_direction(-1)  # y grows downwards, as on the maps.
-    axes.bar(np.radians(table.direction_deg), table.discharges, 2 * np.pi / _SECTORS, color=palette.ACCENT, zorder=2)
+    axes.bar(
+        np.radians(table.direction_deg),
+        table.discharges,
+        2 * np.pi / _SECTORS,
+        color=palette.ACCENT,
+        zorder=2,
+    )
     axes.set_xticks(np.radians([0, 90, 180, 270]), ["0°\n(+x)", "90° (+y)", "180°", "270°"])
-    axes.yaxis.get_major_locator().set_params(nbins=3, integer=True)  # type: ignore[call-arg]
+    axes.set_yticks(MaxNLocator(3, integer=True).tick_values(0, table.discharges.max())[1:])
     axes.set_rlabel_position(table.direction_deg[table.discharges.idxmax()] + 170)
     axes.set_xlabel("Direction of travel; the radius counts discharges")
 
@@ -69,8 +78,13 @@ def _waveform_table(scene: Scene) -> pd.DataFrame:
     """The mean waveform in each of six equal parts of the seizure, named by their median time."""
     times, waveforms = _table(scene).time_s.to_numpy(), scene.data("waveforms")
     phases = np.minimum((times - times[0]) / max(np.ptp(times), 1e-9) * _PHASES, _PHASES - 1).astype(int)
-    means = {f"{np.median(times[phases == phase]):.2f}": waveforms[phases == phase].mean(axis=0) for phase in np.unique(phases)}
-    return pd.DataFrame({"from_peak_s": np.linspace(*scene.data("waveform_span_s"), waveforms.shape[1])} | means)
+    means = {
+        f"{np.median(times[phases == phase]):.2f}": waveforms[phases == phase].mean(axis=0)
+        for phase in np.unique(phases)
+    }
+    return pd.DataFrame(
+        {"from_peak_s": np.linspace(*scene.data("waveform_span_s"), waveforms.shape[1])} | means
+    )
 
 
 def _waveforms(scene: Scene, figure: Figure) -> None:
@@ -91,11 +105,43 @@ def _travelling(scene: Scene) -> bool:
 
 
 CHARTS = [
-    Chart("discharge_course", GROUP, "Discharges through the seizure", "Speed and direction are given for those that fit a travelling wave.",
-          _course, _table, _some, (11.2, 5.6)),
-    Chart("direction_rose", GROUP, "Direction rose", "Oriented as the maps are. A discharge from the middle has no direction.",
-          _rose, _rose_table, lambda scene: _travelling(scene) and bool(_table(scene).direction_deg.notna().any())),
-    Chart("discharge_sources", GROUP, "Where discharges start", "The fitted centre or, for a plane, the first electrode.", _sources, _table, _travelling),
-    Chart("discharge_waveforms", GROUP, "Waveforms", "Means over electrodes and discharges, from the first to the large late waves.",
-          _waveforms, lambda scene: _waveform_table(scene).rename(columns=lambda name: name if name == "from_peak_s" else f"uv_at_{name}_s"), _some),
+    Chart(
+        "discharge_course",
+        GROUP,
+        "Discharges through the seizure",
+        "Speed and direction are given for those that fit a travelling wave.",
+        _course,
+        _table,
+        _some,
+        (11.2, 5.6),
+    ),
+    Chart(
+        "direction_rose",
+        GROUP,
+        "Direction rose",
+        "Oriented as the maps are. A discharge from the middle has no direction.",
+        _rose,
+        _rose_table,
+        lambda scene: _travelling(scene) and bool(_table(scene).direction_deg.notna().any()),
+    ),
+    Chart(
+        "discharge_sources",
+        GROUP,
+        "Where discharges start",
+        "The fitted centre or, for a plane, the first electrode.",
+        _sources,
+        _table,
+        _travelling,
+    ),
+    Chart(
+        "discharge_waveforms",
+        GROUP,
+        "Waveforms",
+        "Means over electrodes and discharges, from the first to the large late waves.",
+        _waveforms,
+        lambda scene: _waveform_table(scene).rename(
+            columns=lambda name: name if name == "from_peak_s" else f"uv_at_{name}_s"
+        ),
+        _some,
+    ),
 ]

@@ -16,12 +16,24 @@ GROUP = "Front"
 def _onset_map(scene: Scene, figure: Figure) -> None:
     axes, recruited = figure.subplots(), scene.recruited
     maps.array_axes(axes, scene)
-    maps.colour_bar(axes, maps.cells(axes, scene, scene.electrodes.delay_s), "Delay from the seizure's onset (s)")
+    maps.colour_bar(
+        axes, maps.cells(axes, scene, scene.electrodes.delay_s), "Delay from the seizure's onset (s)"
+    )
     if scene.event["wavefront"] != "simultaneous":
         maps.isochrones(axes, recruited, recruited.delay_s, scene.pitch_mm or 1)
     maps.mark_origin(axes, scene, scene.event["origin"])
     if len(fixed := recruited[recruited.onset_corrected]):
-        axes.plot(fixed.x_mm, fixed.y_mm, "o", color="none", markeredgecolor=palette.SECOND, markeredgewidth=2, markersize=11, zorder=7, label="corrected")
+        axes.plot(
+            fixed.x_mm,
+            fixed.y_mm,
+            "o",
+            color="none",
+            markeredgecolor=palette.SECOND,
+            markeredgewidth=2,
+            markersize=11,
+            zorder=7,
+            label="corrected",
+        )
     maps.key(axes)
 
 
@@ -29,9 +41,25 @@ def _distance_delay(scene: Scene, figure: Figure) -> None:
     axes, recruited, event = figure.subplots(), scene.recruited, scene.event
     fitted = event["speed_mm_s"] is not None
     distance = recruited.travelled_mm if fitted else recruited.distance_mm
-    axes.plot(recruited.delay_s, distance, "o", color=palette.ACCENT, markersize=3.5, alpha=0.7, markeredgewidth=0, label="electrode")
+    axes.plot(
+        recruited.delay_s,
+        distance,
+        "o",
+        color=palette.ACCENT,
+        markersize=3.5,
+        alpha=0.7,
+        markeredgewidth=0,
+        label="electrode",
+    )
     if (fixed := recruited.onset_corrected).any():
-        axes.plot(recruited.delay_s[fixed], distance[fixed], "D", color=palette.SECOND, markersize=5, label="corrected")
+        axes.plot(
+            recruited.delay_s[fixed],
+            distance[fixed],
+            "D",
+            color=palette.SECOND,
+            markersize=5,
+            label="corrected",
+        )
     if fitted:
         ends = recruited.loc[[distance.idxmin(), distance.idxmax()]]
         low, high = (number(speed) for speed in event["speed_ci_mm_s"])
@@ -48,9 +76,21 @@ def _velocity_field(scene: Scene, figure: Figure) -> None:
     speed = np.hypot(known.velocity_x_mm_s, known.velocity_y_mm_s)
     length = 0.85 * (scene.pitch_mm or 1) / speed
     arrows = axes.quiver(
-        known.x_mm, known.y_mm, known.velocity_x_mm_s * length, known.velocity_y_mm_s * length, speed, angles="xy",
-        scale_units="xy", scale=1, pivot="middle", width=0.008, headwidth=3.2, headlength=3.5, headaxislength=3.2,
-        norm=Normalize(0, 2 * speed.median()), zorder=3,
+        known.x_mm,
+        known.y_mm,
+        known.velocity_x_mm_s * length,
+        known.velocity_y_mm_s * length,
+        speed,
+        angles="xy",
+        scale_units="xy",
+        scale=1,
+        pivot="middle",
+        width=0.008,
+        headwidth=3.2,
+        headlength=3.5,
+        headaxislength=3.2,
+        norm=Normalize(0, 2 * speed.median()),
+        zorder=3,
     )
     maps.colour_bar(axes, arrows, "Local speed (mm/s)")
     maps.mark_origin(axes, scene, scene.event["origin"])
@@ -61,12 +101,26 @@ def _area_table(scene: Scene) -> pd.DataFrame:
     onsets, offsets = np.sort(scene.recruited.onset_s), np.sort(scene.recruited.offset_s)
     times = np.unique([onsets, offsets])
     joined, cell = onsets.searchsorted(times, "right"), (scene.pitch_mm or 1) ** 2
-    return pd.DataFrame({"time_s": times, "recruited_mm2": joined * cell, "active_mm2": (joined - offsets.searchsorted(times, "right")) * cell})
+    return pd.DataFrame(
+        {
+            "time_s": times,
+            "recruited_mm2": joined * cell,
+            "active_mm2": (joined - offsets.searchsorted(times, "right")) * cell,
+        }
+    )
 
 
 def _recruited_area(scene: Scene, figure: Figure) -> None:
     axes, table = figure.subplots(), _area_table(scene)
-    axes.fill_between(table.time_s, table.active_mm2, step="post", color=palette.ACCENT, alpha=0.2, linewidth=0, label="bursting")
+    axes.fill_between(
+        table.time_s,
+        table.active_mm2,
+        step="post",
+        color=palette.ACCENT,
+        alpha=0.2,
+        linewidth=0,
+        label="bursting",
+    )
     axes.step(table.time_s, table.recruited_mm2, where="post", color=palette.ACCENT, label="recruited so far")
     axes.set(xlabel="Time (s)", ylabel="Area (mm²)", ylim=(0, None))
     maps.key(axes)
@@ -74,9 +128,16 @@ def _recruited_area(scene: Scene, figure: Figure) -> None:
 
 def _multiunit(scene: Scene, figure: Figure) -> None:
     electrodes, event = scene.electrodes, scene.event
-    delays = {"Field potential": electrodes.delay_s, "300–3000 Hz envelope": electrodes.multiunit_onset_s - event["onset_s"]}
-    shared = Normalize(min(delay.min() for delay in delays.values()), max(delay.max() for delay in delays.values()))
-    for axes, (title, delay), wave in zip(figure.subplots(1, 2), delays.items(), (event, event["multiunit_front"]), strict=True):
+    delays = {
+        "Field potential": electrodes.delay_s,
+        "300–3000 Hz envelope": electrodes.multiunit_onset_s - event["onset_s"],
+    }
+    shared = Normalize(
+        min(delay.min() for delay in delays.values()), max(delay.max() for delay in delays.values())
+    )
+    for axes, (title, delay), wave in zip(
+        figure.subplots(1, 2), delays.items(), (event, event["multiunit_front"]), strict=True
+    ):
         maps.array_axes(axes, scene)
         maps.colour_bar(axes, maps.cells(axes, scene, delay, norm=shared), "Delay from the field's onset (s)")
         maps.mark_origin(axes, scene, wave["origin"])
@@ -88,22 +149,76 @@ def _regions(scene: Scene, figure: Figure) -> None:
     axes, regions = figure.subplots(), scene.table("regions")
     for line, name in enumerate(regions.region):
         delays = scene.recruited.delay_s[scene.recruited.region == name]
-        axes.plot(delays, line + np.linspace(-0.2, 0.2, len(delays)), "o", color=palette.ACCENT, markersize=3.5, alpha=0.7, markeredgewidth=0)
-    axes.set_yticks(range(len(regions)), [f"{row.region}\n{row.recruited} of {row.electrodes}" for row in regions.itertuples()])
+        axes.plot(
+            delays,
+            line + np.linspace(-0.2, 0.2, len(delays)),
+            "o",
+            color=palette.ACCENT,
+            markersize=3.5,
+            alpha=0.7,
+            markeredgewidth=0,
+        )
+    axes.set_yticks(
+        range(len(regions)),
+        [f"{row.region}\n{row.recruited} of {row.electrodes}" for row in regions.itertuples()],
+    )
     axes.set(xlabel="Delay (s)", ylim=(len(regions) - 0.5, -0.5))
 
 
 CHARTS = [
-    Chart("onset_map", GROUP, "Onset map", "When each electrode was recruited, with isochrones. Grey dots were not recruited.",
-          _onset_map, electrode_columns("onset_s", "delay_s", "onset_corrected"), mapped),
-    Chart("distance_delay", GROUP, "Distance against delay", "The slope of the line is the front's speed, with its 95 % interval.",
-          _distance_delay, electrode_columns("delay_s", "distance_mm", "travelled_mm", "fitted_onset_s"), mapped),
-    Chart("velocity_field", GROUP, "Local velocity", "Direction and speed of the front, from each electrode's neighbourhood.",
-          _velocity_field, electrode_columns("velocity_x_mm_s", "velocity_y_mm_s"),
-          lambda scene: scene.has_map and bool(scene.electrodes.velocity_x_mm_s.notna().any())),
-    Chart("recruited_area", GROUP, "Recruited area", "One grid cell counts for each electrode.", _recruited_area, _area_table, mapped),
-    Chart("multiunit_front", GROUP, "Field and firing", "Fields run ahead of the tissue that is recruited; multi-unit firing marks that tissue.",
-          _multiunit, electrode_columns("onset_s", "multiunit_onset_s"), lambda scene: scene.has_map and bool(scene.event["multiunit_front"]), WIDE),
-    Chart("regions", GROUP, "Regions", "Each electrode's delay, by region in order of recruitment.", _regions,
-          lambda scene: scene.table("regions"), lambda scene: scene.has_map and bool(scene.result.recipe.anatomy.regions)),
+    Chart(
+        "onset_map",
+        GROUP,
+        "Onset map",
+        "When each electrode was recruited, with isochrones. Grey dots were not recruited.",
+        _onset_map,
+        electrode_columns("onset_s", "delay_s", "onset_corrected"),
+        mapped,
+    ),
+    Chart(
+        "distance_delay",
+        GROUP,
+        "Distance against delay",
+        "The slope of the line is the front's speed, with its 95 % interval.",
+        _distance_delay,
+        electrode_columns("delay_s", "distance_mm", "travelled_mm", "fitted_onset_s"),
+        mapped,
+    ),
+    Chart(
+        "velocity_field",
+        GROUP,
+        "Local velocity",
+        "Direction and speed of the front, from each electrode's neighbourhood.",
+        _velocity_field,
+        electrode_columns("velocity_x_mm_s", "velocity_y_mm_s"),
+        lambda scene: scene.has_map and bool(scene.electrodes.velocity_x_mm_s.notna().any()),
+    ),
+    Chart(
+        "recruited_area",
+        GROUP,
+        "Recruited area",
+        "One grid cell counts for each electrode.",
+        _recruited_area,
+        _area_table,
+        mapped,
+    ),
+    Chart(
+        "multiunit_front",
+        GROUP,
+        "Field and firing",
+        "Fields run ahead of the tissue that is recruited; multi-unit firing marks that tissue.",
+        _multiunit,
+        electrode_columns("onset_s", "multiunit_onset_s"),
+        lambda scene: scene.has_map and bool(scene.event["multiunit_front"]),
+        WIDE,
+    ),
+    Chart(
+        "regions",
+        GROUP,
+        "Regions",
+        "Each electrode's delay, by region in order of recruitment.",
+        _regions,
+        lambda scene: scene.table("regions"),
+        lambda scene: scene.has_map and bool(scene.result.recipe.anatomy.regions),
+    ),
 ]

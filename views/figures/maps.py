@@ -7,6 +7,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize
 from matplotlib.patheffects import withStroke
+from matplotlib.tri import Triangulation
 
 from mealfp.views import palette
 from mealfp.views.figures.scene import Scene
@@ -20,7 +21,9 @@ def array_axes(axes: Axes, scene: Scene, *, small: bool = False) -> None:
     electrodes, pitch = scene.electrodes, scene.pitch_mm or 1.0
     if scene.backdrop is not None:
         left, right, top, bottom = scene.backdrop.extent_mm
-        axes.imshow(scene.backdrop.pixels[:: 1 + small, :: 1 + small], extent=(left, right, bottom, top), zorder=0)
+        axes.imshow(
+            scene.backdrop.pixels[:: 1 + small, :: 1 + small], extent=(left, right, bottom, top), zorder=0
+        )
     for region in scene.result.recipe.anatomy.regions:
         outline = np.array([*region.outline_mm, region.outline_mm[0]])
         axes.plot(*outline.T, color=palette.INK, linewidth=1, linestyle="--", path_effects=HALO, zorder=4)
@@ -28,10 +31,25 @@ def array_axes(axes: Axes, scene: Scene, *, small: bool = False) -> None:
             x, y = (outline.min(axis=0) + outline.max(axis=0)) / 2
             axes.text(x, y, region.name, ha="center", va="center", path_effects=HALO, zorder=6, clip_on=True)
     used = electrodes.status == "ok"
-    axes.plot(electrodes.x_mm[used], electrodes.y_mm[used], ".", color=palette.FAINT, markersize=1.5 if small else 3, zorder=1)
+    axes.plot(
+        electrodes.x_mm[used],
+        electrodes.y_mm[used],
+        ".",
+        color=palette.FAINT,
+        markersize=1.5 if small else 3,
+        zorder=1,
+    )
     bad = electrodes[electrodes.electrode.isin(list(scene.result.summary["bad_electrodes"]))]
     if len(bad):
-        axes.plot(bad.x_mm, bad.y_mm, "x", color=palette.INK, markersize=3 if small else 5, zorder=5, label="bad electrode")
+        axes.plot(
+            bad.x_mm,
+            bad.y_mm,
+            "x",
+            color=palette.INK,
+            markersize=3 if small else 5,
+            zorder=5,
+            label="bad electrode",
+        )
     axes.set_xlim(electrodes.x_mm.min() - pitch, electrodes.x_mm.max() + pitch)
     axes.set_ylim(electrodes.y_mm.max() + pitch, electrodes.y_mm.min() - pitch)
     axes.set_aspect("equal")
@@ -41,14 +59,26 @@ def array_axes(axes: Axes, scene: Scene, *, small: bool = False) -> None:
 
 
 def cells(
-    axes: Axes, scene: Scene, values: pd.Series, *, colours: str = "viridis", norm: Normalize | None = None,
+    axes: Axes,
+    scene: Scene,
+    values: pd.Series,
+    *,
+    colours: str = "viridis",
+    norm: Normalize | None = None,
     at: pd.DataFrame | None = None,
 ) -> PolyCollection:
     """A square for each electrode that has a value; smaller over the slice, so that the tissue shows."""
     known = values.notna().to_numpy()
     centres = (scene.electrodes if at is None else at)[["x_mm", "y_mm"]].to_numpy()[known]
     side = (scene.pitch_mm or 1.0) * (0.94 if scene.backdrop is None else 0.62)
-    squares = PolyCollection(list(centres[:, None] + side * _SQUARE), array=values[known].to_numpy(dtype=float), cmap=colours, norm=norm, linewidths=0, zorder=2)
+    squares = PolyCollection(
+        list(centres[:, None] + side * _SQUARE),
+        array=values[known].to_numpy(dtype=float),
+        cmap=colours,
+        norm=norm,
+        linewidths=0,
+        zorder=2,
+    )
     axes.add_collection(squares, autolim=False)
     return squares
 
@@ -60,13 +90,20 @@ def colour_bar(axes: Axes, colours: ScalarMappable, label: str) -> None:
 
 def mark_origin(axes: Axes, scene: Scene, label: str) -> None:
     origin = scene.electrodes[scene.electrodes.electrode == label]
-    axes.plot(origin.x_mm, origin.y_mm, "*", color="white", markeredgecolor=palette.INK, markersize=13, zorder=7, label=f"origin, {label}")
+    axes.plot(
+        origin.x_mm,
+        origin.y_mm,
+        "*",
+        color="white",
+        markeredgecolor=palette.INK,
+        markersize=13,
+        zorder=7,
+        label=f"origin, {label}",
+    )
 
 
 def isochrones(axes: Axes, table: pd.DataFrame, times_s: pd.Series, pitch_mm: float) -> None:
     """Lines of equal time through ``table``'s electrodes, lightly smoothed, and not across holes."""
-    from matplotlib.tri import Triangulation
-
     points, times = table[["x_mm", "y_mm"]].to_numpy(), times_s.to_numpy(dtype=float)
     if len(points) < 8 or np.ptp(times) <= 0 or np.linalg.matrix_rank(points - points[0], tol=1e-6) < 2:
         return
@@ -75,13 +112,26 @@ def isochrones(axes: Axes, table: pd.DataFrame, times_s: pd.Series, pitch_mm: fl
     mesh.set_mask(np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1) > 2.3 * pitch_mm)
     ends = np.concatenate([mesh.edges, mesh.edges[:, ::-1]])
     if len(ends):
-        smooth = (2 * times + np.bincount(ends[:, 0], times[ends[:, 1]], len(times))) / (2 + np.bincount(ends[:, 0], minlength=len(times)))
-        lines = axes.tricontour(mesh, smooth, levels=6, colors="white", linewidths=1.1, zorder=3)
-        for text in axes.clabel(lines, fmt="%g s", fontsize=7, colors=palette.INK):
-            text.set_path_effects(list(HALO))
+        smooth = (2 * times + np.bincount(ends[:, 0], times[ends[:, 1]], len(times))) / (
+            2 + np.bincount(ends[:, 0], minlength=len(times))
+        )
+        lines = axes.tricontour(mesh, smooth, levels=5, colors=palette.INK, linewidths=0.9, zorder=3)
+        lines.set_path_effects(list(HALO))
+        for level, path in zip(np.asarray(lines.levels), lines.get_paths(), strict=True):
+            if len(corners := np.asarray(path.vertices)) > 3:
+                box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0}
+                x, y = corners[np.argmax(corners @ [1, 0.6])]
+                axes.text(x, y, f"{level:g} s", fontsize=7.5, ha="center", va="center", bbox=box, zorder=6)
 
 
 def key(axes: Axes) -> None:
     """The legend, on one line above the axes."""
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.1, handletextpad=0.3, columnspacing=1)
+        axes.legend(
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=4,
+            borderaxespad=0.1,
+            handletextpad=0.3,
+            columnspacing=1,
+        )

@@ -22,20 +22,40 @@ def _round_down(value: float) -> float:
 
 
 def _traces(scene: Scene, figure: Figure) -> None:
-    axes, electrodes, times, traces = figure.subplots(), scene.electrodes, scene.data("trace_times_s"), scene.data("traces_uv")
+    axes, electrodes, times, traces = (
+        figure.subplots(),
+        scene.electrodes,
+        scene.data("trace_times_s"),
+        scene.data("traces_uv"),
+    )
     layout = Layout("" if scene.pitch_mm else None, electrodes[["x_mm", "y_mm"]].to_numpy(), scene.pitch_mm)
     corners = layout.drawing_positions() / (scene.pitch_mm or 1)
     traces = traces - np.nanmedian((traces[:, :-1] + traces[:, 1:]) / 2, axis=1, keepdims=True)
-    used, bad = (electrodes.status == "ok").to_numpy(), electrodes.electrode.isin(list(scene.result.summary["bad_electrodes"]))
+    used, bad = (
+        (electrodes.status == "ok").to_numpy(),
+        electrodes.electrode.isin(list(scene.result.summary["bad_electrodes"])),
+    )
     full_uv = max(float(np.percentile(np.nanmax(np.abs(traces[used]), axis=1), 95)), 1e-6) / 0.45
     span_s = max(float(times[-1] - times[0]), 1e-6)
-    x, y = corners[:, :1] + 0.92 * (times - times[0]) / span_s, corners[:, 1:] - np.clip(traces / full_uv, -0.5, 0.5)
+    x, y = (
+        corners[:, :1] + 0.92 * (times - times[0]) / span_s,
+        corners[:, 1:] - np.clip(traces / full_uv, -0.5, 0.5),
+    )
     colours = np.where(electrodes.recruited, palette.ACCENT, np.where(used, palette.MUTED, palette.FAINT))
-    axes.add_collection(LineCollection(list(np.stack([x, y], axis=-1)), colors=colours.tolist(), linewidths=0.45))
+    axes.add_collection(
+        LineCollection(list(np.stack([x, y], axis=-1)), colors=colours.tolist(), linewidths=0.45)
+    )
     axes.plot(corners[bad, 0] + 0.46, corners[bad, 1], "x", color=palette.INK, markersize=7)
     if scene.pitch_mm:
-        for setter, side, shift, part in ((axes.set_xticks, 0, 0.46, r"\d+"), (axes.set_yticks, 1, 0, r"\D+")):
-            names = electrodes.electrode.str.replace(part, "", regex=True)[electrodes.x_mm.notna()].groupby(corners[electrodes.x_mm.notna(), side]).first()
+        for setter, side, shift, part in (
+            (axes.set_xticks, 0, 0.46, r"\d+"),
+            (axes.set_yticks, 1, 0, r"\D+"),
+        ):
+            names = (
+                electrodes.electrode.str.replace(part, "", regex=True)[electrodes.x_mm.notna()]
+                .groupby(corners[electrodes.x_mm.notna(), side])
+                .first()
+            )
             setter(names.index + shift, names)
         axes.tick_params(length=0, labeltop=True, labelbottom=False)
     else:
@@ -45,7 +65,9 @@ def _traces(scene: Scene, figure: Figure) -> None:
     (left, top), (right, bottom) = corners.min(axis=0), corners.max(axis=0) + 1
     bar_s, bar_uv = _round_down(span_s), _round_down(0.6 * full_uv)
     foot = bottom + 0.2
-    axes.plot([left, left, left + 0.92 * bar_s / span_s], [foot - bar_uv / full_uv, foot, foot], color=palette.INK)
+    axes.plot(
+        [left, left, left + 0.92 * bar_s / span_s], [foot - bar_uv / full_uv, foot, foot], color=palette.INK
+    )
     words = f"{bar_uv:g} µV, {bar_s:g} s. Each trace runs from {times[0]:.1f} s to {times[-1]:.1f} s."
     axes.annotate(words, (left, foot), (0, -11), textcoords="offset points")
     axes.set(xlim=(left - 0.1, right), ylim=(foot + 0.05, top - 0.55))
@@ -53,21 +75,36 @@ def _traces(scene: Scene, figure: Figure) -> None:
 
 
 def _traces_table(scene: Scene) -> pd.DataFrame:
-    table = pd.DataFrame(scene.data("traces_uv").T, columns=[f"uv_{label}" for label in scene.electrodes.electrode])
+    table = pd.DataFrame(
+        scene.data("traces_uv").T, columns=[f"uv_{label}" for label in scene.electrodes.electrode]
+    )
     return pd.concat([pd.Series(scene.data("trace_times_s"), name="time_s"), table], axis=1)
 
 
 def _amplitude_map(scene: Scene, figure: Figure) -> None:
     axes = figure.subplots()
     maps.array_axes(axes, scene)
-    maps.colour_bar(axes, maps.cells(axes, scene, scene.electrodes.rms_uv, colours="magma", norm=Normalize(0)), "RMS during the burst (µV)")
+    maps.colour_bar(
+        axes,
+        maps.cells(axes, scene, scene.electrodes.rms_uv, colours="magma", norm=Normalize(0)),
+        "RMS during the burst (µV)",
+    )
     maps.mark_origin(axes, scene, scene.event["origin"])
     maps.key(axes)
 
 
 def _amplitude_distance(scene: Scene, figure: Figure) -> None:
     axes, recruited, pitch = figure.subplots(), scene.recruited, scene.pitch_mm or 1
-    axes.plot(recruited.distance_mm, recruited.rms_uv, "o", color=palette.ACCENT, markersize=3.5, alpha=0.7, markeredgewidth=0, label="electrode")
+    axes.plot(
+        recruited.distance_mm,
+        recruited.rms_uv,
+        "o",
+        color=palette.ACCENT,
+        markersize=3.5,
+        alpha=0.7,
+        markeredgewidth=0,
+        label="electrode",
+    )
     rings = recruited.groupby((recruited.distance_mm / pitch).round())[["distance_mm", "rms_uv"]].median()
     axes.plot(rings.distance_mm, rings.rms_uv, color=palette.INK, label="median")
     axes.axhline(scene.event["baseline_rms_uv"], color=palette.MUTED, linestyle=":", label="baseline")
@@ -91,11 +128,21 @@ def _raster_table(scene: Scene) -> pd.DataFrame:
 
 def _raster(scene: Scene, figure: Figure) -> None:
     axes, table, (start, stop) = figure.subplots(), _raster_table(scene), scene.span_s
-    order = scene.electrodes[scene.electrodes.status == "ok"].sort_values(["onset_s", "distance_mm"]).electrode
+    order = (
+        scene.electrodes[scene.electrodes.status == "ok"].sort_values(["onset_s", "distance_mm"]).electrode
+    )
     image = np.full((len(order), _RASTER_COLUMNS), np.nan)
     image[pd.Index(order).get_indexer(table.electrode), table.bin] = table.amplitude_uv
     top = table.amplitude_uv.quantile(0.995)
-    picture = axes.imshow(image, aspect="auto", interpolation="nearest", cmap="viridis", vmin=0, vmax=top, extent=(start, stop, len(order) - 0.5, -0.5))
+    picture = axes.imshow(
+        image,
+        aspect="auto",
+        interpolation="nearest",
+        cmap="viridis",
+        vmin=0,
+        vmax=top,
+        extent=(start, stop, len(order) - 0.5, -0.5),
+    )
     figure.colorbar(picture, label="Peak amplitude (µV)")
     named = np.arange(0, len(order), -(-len(order) // 16))
     axes.set_yticks(named, order.iloc[named])
@@ -110,13 +157,18 @@ def _psth_table(scene: Scene) -> pd.DataFrame:
     counts = np.histogram(_peaks(scene).time_s - zero, edges)[0]
     analysed = scene.result.summary["recording"]["electrodes_analysed"]
     covered = np.maximum(np.diff(np.clip(edges + zero, start, stop)), 1e-9)
-    return pd.DataFrame({"from_s": edges[:-1], "to_s": edges[1:], "peaks": counts, "rate_hz": counts / covered / analysed})
+    return pd.DataFrame(
+        {"from_s": edges[:-1], "to_s": edges[1:], "peaks": counts, "rate_hz": counts / covered / analysed}
+    )
 
 
 def _psth(scene: Scene, figure: Figure) -> None:
     axes, table = figure.subplots(), _psth_table(scene)
     axes.stairs(table.rate_hz, [*table.from_s, table.to_s.iloc[-1]], fill=True, color=palette.ACCENT)
-    axes.set(xlabel="Time from the seizure's onset (s)" if scene.event else "Time (s)", ylabel="Peaks a second, for each electrode")
+    axes.set(
+        xlabel="Time from the seizure's onset (s)" if scene.event else "Time (s)",
+        ylabel="Peaks a second, for each electrode",
+    )
 
 
 def _has_peaks(scene: Scene) -> bool:
@@ -124,12 +176,50 @@ def _has_peaks(scene: Scene) -> bool:
 
 
 CHARTS = [
-    Chart("traces", GROUP, "Traces", "Every electrode where it lies, as a min-max envelope. Recruited ones are in colour; a cross marks a bad one.",
-          _traces, _traces_table, always, (11.2, 7.5)),
-    Chart("amplitude_map", GROUP, "Amplitude map", "Each recruited electrode, during its own burst.", _amplitude_map, electrode_columns("rms_uv"), mapped),
-    Chart("amplitude_distance", GROUP, "Amplitude against distance", "Whether the seizure weakens as it spreads.",
-          _amplitude_distance, electrode_columns("distance_mm", "rms_uv"), mapped),
-    Chart("raster", GROUP, "Raster", "Detected peaks; where several fall on one spot, the largest shows.", _raster,
-          lambda scene: _raster_table(scene).drop(columns="bin"), _has_peaks),
-    Chart("psth", GROUP, "PSTH", "Peaks of either sign, averaged over all analysed electrodes.", _psth, _psth_table, _has_peaks),
+    Chart(
+        "traces",
+        GROUP,
+        "Traces",
+        "Every electrode where it lies, as a min-max envelope. Recruited ones are in colour; a cross marks a bad one.",
+        _traces,
+        _traces_table,
+        always,
+        (11.2, 7.5),
+    ),
+    Chart(
+        "amplitude_map",
+        GROUP,
+        "Amplitude map",
+        "Each recruited electrode, during its own burst.",
+        _amplitude_map,
+        electrode_columns("rms_uv"),
+        mapped,
+    ),
+    Chart(
+        "amplitude_distance",
+        GROUP,
+        "Amplitude against distance",
+        "Whether the seizure weakens as it spreads.",
+        _amplitude_distance,
+        electrode_columns("distance_mm", "rms_uv"),
+        mapped,
+    ),
+    Chart(
+        "raster",
+        GROUP,
+        "Raster",
+        "Detected peaks; where several fall on one spot, the largest shows.",
+        _raster,
+        lambda scene: _raster_table(scene).drop(columns="bin"),
+        _has_peaks,
+    ),
+    Chart(
+        "psth",
+        GROUP,
+        "PSTH",
+        "Peaks of either sign, averaged over all analysed electrodes.",
+        _psth,
+        _psth_table,
+        _has_peaks,
+    ),
 ]

@@ -5,9 +5,9 @@ import pandas as pd
 
 from mealfp.controllers.spread.csd import KernelCsd
 from mealfp.controllers.spread.front import FEWEST_ELECTRODES
-from mealfp.controllers.workflows.detecting import Detector
-from mealfp.controllers.workflows.findings import Findings
-from mealfp.controllers.workflows.timing import Event
+from mealfp.controllers.workflows.steps.detecting import Detector
+from mealfp.controllers.workflows.steps.findings import Findings
+from mealfp.controllers.workflows.steps.timing import Event
 
 _COLUMNS = ["time_s", "x_mm", "y_mm", "electrode", "csd_ua_mm3"]
 _STEP_S = 0.25
@@ -45,7 +45,10 @@ class Sources:
         cuts = np.unique((np.linspace(0, 1, _SNAPSHOTS + 1)[1:-1] ** 2.5 * len(depth)).astype(int))
         shown = [part[np.argmin(depth[part])] for part in np.split(np.arange(len(depth)), cuts) if len(part)]
         maps = csd[:, shown].T.reshape(-1, *self._grid.shape[:2]).astype(np.float32)
-        return Findings(tables={"sinks": table}, figure_data={"csd": maps, "csd_times_s": times_s[shown], "csd_grid_mm": self._grid})
+        return Findings(
+            tables={"sinks": table},
+            figure_data={"csd": maps, "csd_times_s": times_s[shown], "csd_grid_mm": self._grid},
+        )
 
     def _deepest_moments(self, event: Event) -> tuple[np.ndarray, np.ndarray]:
         signal, rows = self._detector.signal, self._detector.array.rows
@@ -57,7 +60,9 @@ class Sources:
             x = signal.samples(rows, slice(first, min(first + batch, columns.stop)))
             x -= x.mean(axis=1, keepdims=True)
             lowest = x.min(axis=0)
-            moments = [left + int(np.argmin(lowest[left : left + size])) for left in range(0, len(lowest), size)]
+            moments = [
+                left + int(np.argmin(lowest[left : left + size])) for left in range(0, len(lowest), size)
+            ]
             indices += [first + moment for moment in moments]
             fields.append(x[:, moments])
         return signal.timebase.times(indices), np.hstack(fields).astype(float)

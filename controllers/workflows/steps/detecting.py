@@ -37,8 +37,7 @@ class Detector:
     def __init__(self, prepared: list[Prepared], recipe: Recipe) -> None:
         self.recording, self.baseline = prepared[0], prepared[1] if len(prepared) > 1 else None
         self.signal, self.features, self.recipe = self.recording.signal, self.recording.features, recipe
-        self.status = quality.statuses(self.signal, _faults(self.recording, recipe), recipe)
-        self.status[self.signal.layout.known & np.isnan(self.signal.positions_mm[:, 0]) & (self.status == quality.OK)] = "no position"
+        self.status = self.recording.statuses(recipe)
         self.array = self._array()
         self.fewest = min(recipe.events.min_electrodes, len(self.array.rows))
         self.burst_window_s = span_s(recipe.bursts.window_s, self.signal.duration_s)
@@ -47,7 +46,11 @@ class Detector:
         self.found = self._against_baseline() if self.baseline else self._against_itself()
 
     def _array(self) -> Array:
-        rows, positions, labels = np.flatnonzero(self.status == quality.OK), self.signal.positions_mm, self.signal.labels
+        rows, positions, labels = (
+            np.flatnonzero(self.status == quality.OK),
+            self.signal.positions_mm,
+            self.signal.labels,
+        )
         if not len(rows):
             kinds = ", ".join(sorted(set(self.status) - {"not selected"}))
             raise MealfpError(
@@ -60,12 +63,12 @@ class Detector:
         # A bad electrode leaves a hole and the tissue's border is a real end; neither is the array's edge.
         seen = np.flatnonzero((self.status != "not selected") & np.isfinite(positions[:, 0]))
         on_edge[seen] = Geometry(positions[seen]).on_edge
-        return Array(rows, [labels[row] for row in rows], Geometry(positions[rows]), on_edge[rows], pitch_mm**2)
+        return Array(
+            rows, [labels[row] for row in rows], Geometry(positions[rows]), on_edge[rows], pitch_mm**2
+        )
 
     def _envelopes(self, features: Features, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        deviation = self.recipe.bursts.method == "moving_deviation"
-        binned = (features.power if deviation else features.magnitude).read(rows)
-        return binned, bursts.envelope(binned, features.clock, self.burst_window_s, root=deviation)
+        return bursts.envelopes(features, rows, self.recipe.bursts, self.burst_window_s)
 
     def _own_rest(self, stretch_s: tuple[float, float], places: np.ndarray) -> Rest:
         return Rest(self.signal, self.features, stretch_s, places, self.array.rows[places])
@@ -79,11 +82,13 @@ class Detector:
         other = self.baseline.signal
         rows = np.array(other.rows(self.array.labels, field="baseline"))
         own = other.source.identity == self.signal.source.identity
-        sound = np.isin(_faults(self.baseline, self.recipe)[rows], [quality.OK, "clipped"])
+        sound = np.isin(self.baseline.faults(self.recipe)[rows], [quality.OK, "clipped"])
         whole_s = other.start_s, other.timebase.stop_s
         rests = [Rest(other, self.baseline.features, whole_s, np.flatnonzero(sound), rows[sound])]
         if not sound.any():
-            raise MealfpError(f"The baseline {other.source.path.name} holds no signal. Choose another, or none.")
+            raise MealfpError(
+                f"The baseline {other.source.path.name} holds no signal. Choose another, or none."
+            )
         if not sound.all():
             rests.append(self._own_rest(self._quietest(), np.flatnonzero(~sound)))
         return self._detect("interval" if own else "file", rests)
@@ -111,8 +116,12 @@ class Detector:
 
         levels, settings = Levels.gather(rests, measure), self.recipe.bursts
         limits = bursts.thresholds(self.envelopes, levels, settings)
-        found = bursts.find_bursts(self.envelopes, self.binned, self.features.clock, limits, settings, self.burst_window_s)
-        return Pass(kind, rests, levels, *limits, found, group_bursts(found, self.fewest, self.array.geometry))
+        found = bursts.find_bursts(
+            self.envelopes, self.binned, self.features.clock, limits, settings, self.burst_window_s
+        )
+        return Pass(
+            kind, rests, levels, *limits, found, group_bursts(found, self.fewest, self.array.geometry)
+        )
 
     @cached_property
     def peak_thresholds(self) -> np.ndarray:
@@ -121,10 +130,14 @@ class Detector:
             columns = clock.columns(*rest.span_s)
 
             def work(rows: np.ndarray) -> Levels:
-                return peaks.rest_levels(rest.signal.samples(rows, columns), clock.rate_hz, self.recipe.peaks, self.peak_window_s)
+                return peaks.rest_levels(
+                    rest.signal.samples(rows, columns), clock.rate_hz, self.recipe.peaks, self.peak_window_s
+                )
 
             parts = run_blocks(work, row_blocks(rest.rows, columns.stop - columns.start))
-            return Levels(np.concatenate([part.mean for part in parts]), np.concatenate([part.sd for part in parts]))
+            return Levels(
+                np.concatenate([part.mean for part in parts]), np.concatenate([part.sd for part in parts])
+            )
 
         levels = Levels.gather(self.found.rests, measure)
         return levels.mean + levels.margin(self.recipe.peaks)
@@ -132,8 +145,6 @@ class Detector:
     def peak_train(self, place: int, activity: np.ndarray) -> peaks.PeakTrain:
         """``activity`` is that electrode's row of ``Features.activity``."""
         threshold = self.peak_thresholds[place]
-        return peaks.find_peaks(activity, self.signal.timebase, threshold, self.recipe.peaks, self.peak_window_s)
-
-
-def _faults(prepared: Prepared, recipe: Recipe) -> np.ndarray:
-    return quality.faults(prepared.signal, quality.quiet_levels(prepared.features), recipe.quality)
+        return peaks.find_peaks(
+            activity, self.signal.timebase, threshold, self.recipe.peaks, self.peak_window_s
+        )

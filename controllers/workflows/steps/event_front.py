@@ -8,10 +8,10 @@ import pandas as pd
 from mealfp.controllers import transforms
 from mealfp.controllers.detection.statistics import measurable_bands
 from mealfp.controllers.spread.front import local_velocities
-from mealfp.controllers.workflows.detecting import Detector
-from mealfp.controllers.workflows.findings import Findings, at_places, spread_summary
-from mealfp.controllers.workflows.measuring import Measures, measure_columns
-from mealfp.controllers.workflows.timing import Event
+from mealfp.controllers.workflows.steps.detecting import Detector
+from mealfp.controllers.workflows.steps.findings import Findings, at_places, spread_summary
+from mealfp.controllers.workflows.steps.measuring import Measures, measure_columns
+from mealfp.controllers.workflows.steps.timing import Event
 
 
 def describe_front(detector: Detector, event: Event) -> Findings:
@@ -22,7 +22,9 @@ def describe_front(detector: Detector, event: Event) -> Findings:
     velocities = np.full((len(array.rows), 2), np.nan)
     if array.geometry is not None and spread.wave.kind != "simultaneous":
         positions = array.geometry.positions_mm[places[timed]]
-        velocities[places[timed]] = local_velocities(positions, onsets[timed], resolution_s=event.resolution_s)
+        velocities[places[timed]] = local_velocities(
+            positions, onsets[timed], resolution_s=event.resolution_s
+        )
     summary = {
         "onset_s": event.onset_s,
         "offset_s": event.offset_s,
@@ -61,13 +63,22 @@ def _still_spreading(event: Event) -> bool:
 def _front_notes(detector: Detector, event: Event) -> Iterator[tuple[str, str]]:
     spread, wave = event.spread, event.spread.wave
     if spread.origin_on_edge:
-        yield "far", "The origin lies at the edge of the analysed electrodes: the event may have begun outside."
+        yield (
+            "far",
+            "The origin lies at the edge of the analysed electrodes: the event may have begun outside.",
+        )
     if spread.reaches_edge:
-        yield "far", "The event reaches the edge of the analysed electrodes, so reach and area are lower bounds."
+        yield (
+            "far",
+            "The event reaches the edge of the analysed electrodes, so reach and area are lower bounds.",
+        )
     if _still_spreading(event):
         yield "far", "The signal ends while the event may still be spreading."
     if detector.signal.layout.pitch_is_assumed:
-        yield "far", "The file does not state the pitch; 200 µm is assumed. Distances and speeds scale with it."
+        yield (
+            "far",
+            "The file does not state the pitch; 200 µm is assumed. Distances and speeds scale with it.",
+        )
     if wave.reason:
         yield "fast", f"No front speed: {wave.reason}."
     elif wave.r2 is not None and wave.r2 < 0.7:
@@ -87,7 +98,10 @@ def describe_strength(detector: Detector, event: Event, measures: Measures) -> F
     medians, held_hz = table.median(), detector.signal.band_hz
     rest, known = measures.rest_density[event.places], measurable_bands(bands, held_hz)
     gains = {
-        name: np.median(table[f"{name}_power_uv2"] / np.maximum(transforms.band_power(measures.freqs_hz, rest, band), 1e-12))
+        name: np.median(
+            table[f"{name}_power_uv2"]
+            / np.maximum(transforms.band_power(measures.freqs_hz, rest, band), 1e-12)
+        )
         for name, band in known.items()
     }
     summary = {
@@ -105,7 +119,12 @@ def describe_strength(detector: Detector, event: Event, measures: Measures) -> F
     densities = np.array([measures.bursts[burst].density for burst in event.bursts])
     notes = []
     if unknown := [name.replace("_", " ") for name in bands if name not in known]:
-        notes.append(("bands", f"Not measured: {', '.join(unknown)}. The signal holds {held_hz[0]:g}–{held_hz[1]:g} Hz."))
+        notes.append(
+            (
+                "bands",
+                f"Not measured: {', '.join(unknown)}. The signal holds {held_hz[0]:g}–{held_hz[1]:g} Hz.",
+            )
+        )
     if cut := [name.replace("_", " ") for name, (low, _) in known.items() if low < held_hz[0]]:
         notes.append(("bands", f"The high-pass at {held_hz[0]:g} Hz removes part of {', '.join(cut)}."))
     return Findings(

@@ -7,7 +7,7 @@ import numpy as np
 
 from mealfp.controllers.detection import quality
 from mealfp.controllers.detection.features import dropouts
-from mealfp.controllers.workflows.detecting import Detector
+from mealfp.controllers.workflows.steps.detecting import Detector
 from mealfp.model.errors import listing
 from mealfp.model.recipe.resolving import USUAL_RATE_HZ
 
@@ -15,7 +15,12 @@ from mealfp.model.recipe.resolving import USUAL_RATE_HZ
 def baseline_summary(detector: Detector) -> dict[str, Any]:
     rest = detector.found.rests[0]
     start_s, stop_s = rest.span_s
-    return {"kind": detector.found.kind, "name": rest.signal.source.path.name, "start_s": start_s, "stop_s": stop_s}
+    return {
+        "kind": detector.found.kind,
+        "name": rest.signal.source.path.name,
+        "start_s": start_s,
+        "stop_s": stop_s,
+    }
 
 
 def cautions(detector: Detector) -> list[str]:
@@ -28,13 +33,17 @@ def _about_signal(detector: Detector) -> Iterator[str]:
         yield "The electrode layout is unknown, so there are no distances, speeds or maps."
     if gaps := signal.gaps_s:
         yield f"The signal has {len(gaps)} gap(s), the first at {gaps[0][0]:g} s. No burst is followed across one."
-    if (needed_s := detector.recipe.bursts.min_duration_s) > max(part.size for part in signal.timebase.segments) / signal.rate_hz:
+    if (needed_s := detector.recipe.bursts.min_duration_s) > max(
+        part.size for part in signal.timebase.segments
+    ) / signal.rate_hz:
         yield f"No stretch of the signal is as long as the shortest burst ({needed_s:g} s), so none can be found."
     silent = dropouts(detector.features.power.read(array.rows))
     if silent.sum() >= detector.features.clock.rate_hz:
         first_s = detector.features.clock.times(np.argmax(silent))
         yield f"All electrodes are silent for a while from {first_s:.1f} s. The file may be incomplete."
-    if clipping := [array.labels[place] for place in np.flatnonzero(quality.clipped_percent(signal)[array.rows])]:
+    if clipping := [
+        array.labels[place] for place in np.flatnonzero(quality.clipped_percent(signal)[array.rows])
+    ]:
         yield f"The amplifier clipped at times on {listing(clipping)}. Amplitudes there may be too low."
     if not detector.recipe.filter.zero_phase:
         yield "The filter is not zero-phase, so it delays onsets and changes waveforms."

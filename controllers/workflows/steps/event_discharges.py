@@ -5,10 +5,10 @@ import numpy as np
 from mealfp.controllers.blocks import Progress, run_blocks
 from mealfp.controllers.spread import discharges
 from mealfp.controllers.spread.geometry import Geometry
-from mealfp.controllers.workflows.detecting import Detector
-from mealfp.controllers.workflows.findings import Findings
-from mealfp.controllers.workflows.measuring import Measures
-from mealfp.controllers.workflows.timing import Event
+from mealfp.controllers.workflows.steps.detecting import Detector
+from mealfp.controllers.workflows.steps.findings import Findings
+from mealfp.controllers.workflows.steps.measuring import Measures
+from mealfp.controllers.workflows.steps.timing import Event
 
 _STRETCH_S = 10.0
 _FEWEST_FITTED = 3
@@ -32,11 +32,15 @@ def describe_discharges(detector: Detector, event: Event, measures: Measures, pr
         findings.figure_data["waveforms"] = np.array([one.waveform for one in found], dtype=np.float32)
         findings.figure_data["waveform_span_s"] = np.array(discharges.WAVEFORM_S)
     if enabled and not telling and detector.array.geometry is not None:
-        findings.notes.append(("fast", f"No discharge speed: {len(speeds)} of {len(table)} discharges fit a travelling wave."))
+        findings.notes.append(
+            ("fast", f"No discharge speed: {len(speeds)} of {len(table)} discharges fit a travelling wave.")
+        )
     return findings
 
 
-def _find(detector: Detector, event: Event, measures: Measures, progress: Progress) -> list[discharges.Discharge]:
+def _find(
+    detector: Detector, event: Event, measures: Measures, progress: Progress
+) -> list[discharges.Discharge]:
     """In overlapping stretches, so that a long event needs no more memory than a short one."""
     clock, array, places = detector.signal.timebase, detector.array, event.places
     geometry = Geometry(array.geometry.positions_mm[places]) if array.geometry and len(places) > 1 else None
@@ -51,7 +55,9 @@ def _find(detector: Detector, event: Event, measures: Measures, progress: Progre
         x -= x.mean(axis=1, keepdims=True)
         active = np.clip((bursts_s - part.start_s) * clock.rate_hz, 0, part.size).astype(np.int64)
         settings, wanted_s = detector.recipe.discharges, (start_s, start_s + _STRETCH_S)
-        return discharges.find_discharges(x, part.start_s, clock.rate_hz, active, noise_uv, geometry, labels, settings, wanted_s)
+        return discharges.find_discharges(
+            x, part.start_s, clock.rate_hz, active, noise_uv, geometry, labels, settings, wanted_s
+        )
 
     starts_s = np.arange(event.onset_s - 0.1, event.offset_s, _STRETCH_S).tolist()
     return [one for found in run_blocks(work, starts_s, progress) for one in found]

@@ -1,0 +1,122 @@
+/* Sends actions to the server one at a time, and follows the session's pulse. */
+window.mealfp = window.mealfp || {};
+
+(function (mealfp) {
+  "use strict";
+
+  const BUSY_MS = 120, IDLE_MS = 800, PATIENCE_MS = 60000;
+  const waiting = [];
+  let serial = 0, sentAt = null, timer = null, turn = 0, lastPulse = null, lastLab = null;
+
+  const setProps = (id, props) => window.dash_clientside.set_props(id, props);
+  const currentSession = () => new URLSearchParams(location.search).get("session");
+
+  mealfp.url = (path) => JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix + path;
+  mealfp.complain = (text) => setProps("message", { children: text, header: "That did not work", is_open: true, duration: 0 });
+
+  mealfp.element = function (tag, className, text) {
+    return Object.assign(document.createElement(tag), { className, textContent: text || "" });
+  };
+
+  function valueOf(control) {
+    if (!control) return null;
+    const input = control.matches("input, select, textarea") ? control : control.querySelector("input:checked");
+    return input.type === "checkbox" ? input.checked : input.dataset.value ?? input.value;
+  }
+
+  mealfp.act = function (name, value, { typed = null, fields = [] } = {}) {
+    const held = Object.fromEntries(fields.map((id) => [id, valueOf(document.getElementById(id))]));
+    waiting.push({ name, value, typed, fields: held, serial: ++serial });
+    sendNext();
+  };
+
+  function sendNext() {
+    if (!waiting.length || (sentAt !== null && Date.now() - sentAt < PATIENCE_MS)) return;
+    sentAt = Date.now();
+    setProps("action", { data: waiting.shift() });
+  }
+
+  mealfp.acknowledge = function (done) {
+    sentAt = null;
+    if (done.pulse.session === currentSession()) setPulse(done.pulse);
+    poll();
+    setTimeout(sendNext);
+  };
+
+  function fromElement(element, typed) {
+    const { action, value, fields } = element.dataset;
+    mealfp.act(action, JSON.parse(value), { typed, fields: fields ? fields.split(" ") : [] });
+  }
+
+  document.addEventListener("click", (event) => {
+    const element = event.target.closest("[data-action]:not([data-on])");
+    if (!element) return;
+    const { upload, action, ask } = element.dataset;
+    if (upload) return mealfp.chooseUpload(upload, action);
+    const typed = ask ? prompt(ask, element.dataset.default) : null;
+    if (!ask || typed !== null) fromElement(element, typed);
+  });
+
+  document.addEventListener("change", (event) => {
+    const element = event.target.closest("[data-on=change]");
+    if (element) fromElement(element, valueOf(event.target));
+  }, true);
+
+  function setPulse(pulse) {
+    const text = JSON.stringify([pulse.session, pulse.revision, pulse.jobs]);
+    if (text !== lastPulse) setProps("pulse", { data: pulse });
+    lastPulse = text;
+  }
+
+  /* A line in the header for each piece of work: {id, text, progress}, and `cancel` if it can be stopped. */
+  mealfp.showWork = function (group, lines) {
+    const box = document.getElementById("jobs");
+    if (!box) return;
+    for (const row of box.querySelectorAll(`[data-group=${group}]`)) {
+      if (!lines.some((line) => String(line.id) === row.dataset.id)) row.remove();
+    }
+    for (const line of lines) {
+      let row = box.querySelector(`[data-group=${group}][data-id="${line.id}"]`);
+      if (!row) {
+        row = box.appendChild(mealfp.element("div", "job"));
+        Object.assign(row.dataset, { group, id: line.id });
+        row.append(mealfp.element("span", ""));
+        if (line.cancel) {
+          row.append(mealfp.element("progress", ""));
+          row.appendChild(mealfp.element("button", "btn btn-link btn-sm", "Cancel")).onclick = line.cancel;
+        }
+      }
+      row.firstChild.textContent = line.text;
+      if (line.cancel) Object.assign(row.children[1], { value: line.progress, ariaLabel: line.text });
+    }
+  };
+
+  async function poll() {
+    clearTimeout(timer);
+    const mine = ++turn, session = currentSession();
+    let lines, busy = false;
+    try {
+      const response = await fetch(mealfp.url("pulse" + (session ? "?session=" + encodeURIComponent(session) : "")));
+      if (response.status === 401) return location.reload();
+      const news = await response.json();
+      if (mine !== turn) return;
+      setPulse(news.pulse);
+      if (JSON.stringify(news.lab) !== lastLab && document.getElementById("session-list")) setProps("lab", { data: news.lab });
+      lastLab = JSON.stringify(news.lab);
+      busy = news.jobs.length > 0;
+      lines = news.jobs.map((job) => ({ ...job, cancel: () => mealfp.act("cancel", job.id) }));
+      if (news.others) lines.push({ id: "others", text: `${news.others} job(s) in other sessions` });
+    } catch (error) {
+      if (mine !== turn) return;
+      sentAt = null;
+      waiting.length = 0;
+      lines = [{ id: "lost", text: "The server does not answer, so changes are not being saved. Trying again…" }];
+    }
+    mealfp.showWork("jobs", lines);
+    timer = setTimeout(poll, busy ? BUSY_MS : IDLE_MS);
+  }
+
+  mealfp.follow = () => void poll();
+})(window.mealfp);
+
+window.dash_clientside = Object.assign(window.dash_clientside || {}, { mealfp: window.mealfp });

@@ -1,0 +1,61 @@
+/* Turns clicks and drags on figures into choices and actions. */
+window.mealfp = window.mealfp || {};
+
+(function (mealfp) {
+  "use strict";
+
+  const dash = () => window.dash_clientside;
+  const cause = () => (dash().callback_context.triggered[0] || {}).prop_id || "";
+  const labelsOf = (data) => data.points.map((point) => point.customdata).filter((label) => label !== undefined);
+
+  /* The same click must count again, and Dash reports only changes. */
+  function forget() {
+    const [id, property] = cause().split(".");
+    dash().set_props(id, { [property]: null });
+  }
+
+  function gesture(action, fields) {
+    return function (click, drag, tool) {
+      const clicked = cause().endsWith("clickData"), data = clicked ? click : drag;
+      if (!data || !(clicked || data.range || data.lassoPoints)) return;
+      const outline = data.lassoPoints ? data.lassoPoints.x.map((x, i) => [x, data.lassoPoints.y[i]]) : [];
+      forget();
+      mealfp.act(action, { clicked, labels: labelsOf(data), outline, tool }, { fields });
+    };
+  }
+
+  mealfp.gridAction = gesture("select_on_grid", []);
+  mealfp.anatomyAction = gesture("draw_on_array", ["region-name"]);
+
+  mealfp.windowAction = function (drag) {
+    if (drag && drag.range) mealfp.act("select_window", [Math.min(...drag.range.x), Math.max(...drag.range.x)]);
+  };
+
+  mealfp.zoom = function (change) {
+    if (change && "xaxis.range[0]" in change) return [change["xaxis.range[0]"], change["xaxis.range[1]"]];
+    return change && change["xaxis.autorange"] ? null : dash().no_update;
+  };
+
+  mealfp.pick = function (click, value, remembered, labels) {
+    const clicked = cause().endsWith("clickData"), typed = cause().endsWith("value");
+    const label = clicked ? click && labelsOf(click)[0] : typed ? value : remembered;
+    if (clicked && click) forget();
+    if (!labels.includes(label)) return [dash().no_update, dash().no_update];
+    return [label === value ? dash().no_update : label, label];
+  };
+
+  mealfp.pickEvent = function (click) {
+    const number = click && labelsOf(click)[0];
+    if (click) forget();
+    if (number) dash().set_props("event", { value: String(number) });
+  };
+
+  mealfp.pickTime = (click) => (click ? click.points[0].x.toFixed(3) : dash().no_update);
+
+  document.addEventListener("click", (event) => {
+    if (event.target.id !== "slice-image") return;
+    const box = event.target.getBoundingClientRect();
+    const share = [(event.clientX - box.left) / box.width, (event.clientY - box.top) / box.height];
+    mealfp.act("mark_landmark", share, { fields: ["landmark"] });
+  });
+})(window.mealfp);

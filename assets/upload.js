@@ -1,0 +1,45 @@
+/* Uploads a file piece by piece. Choosing the same file again goes on where it stopped. */
+window.mealfp = window.mealfp || {};
+
+(function (mealfp) {
+  "use strict";
+
+  const PIECE_BYTES = 8000000, RETRIES = 30, RETRY_MS = 2000;
+  const ENDINGS = { recording: ".h5,.hdf5,.hdf", image: ".png,.jpg,.jpeg,.tif,.tiff", recipe: ".toml,.txt", session: ".zip" };
+
+  /* A refusal is final; a broken connection or a server that is restarting is tried again. */
+  async function ask(path, options) {
+    for (let attempt = 0; attempt < RETRIES; attempt++) {
+      const response = await fetch(mealfp.url(path), options).catch(() => null);
+      if (response && response.ok) return response.json();
+      if (response && response.status <= 500) return { error: await response.text() };
+      await new Promise((resume) => setTimeout(resume, RETRY_MS));
+    }
+    return { error: "The upload was interrupted. Choose the same file again, and it will go on from there." };
+  }
+
+  async function upload(file, kind, action) {
+    const about = new URLSearchParams({ kind, name: file.name, size: file.size, tag: file.lastModified });
+    let state = await ask("uploads?" + about, { method: "POST" }), stopped = false;
+    const key = state.key, group = "upload-" + key;
+    while (!state.error && !stopped && state.received < file.size) {
+      const progress = state.received / file.size;
+      mealfp.showWork(group, [{ id: 0, text: `Uploading ${file.name}`, progress, cancel: () => (stopped = true) }]);
+      const body = file.slice(state.received, state.received + PIECE_BYTES);
+      state = await ask(`uploads/${key}?offset=${state.received}`, { method: "PUT", body });
+    }
+    mealfp.showWork(group, []);
+    if (state.error) mealfp.complain(state.error);
+    else if (!stopped) mealfp.act(action, key);
+  }
+
+  mealfp.chooseUpload = function (kind, action) {
+    const input = Object.assign(document.createElement("input"), { type: "file", accept: ENDINGS[kind], hidden: true });
+    input.oncancel = () => input.remove();
+    input.onchange = () => {
+      input.remove();
+      upload(input.files[0], kind, action);
+    };
+    document.body.appendChild(input).click();
+  };
+})(window.mealfp);

@@ -1,0 +1,125 @@
+"""Who may use the server: its addresses, the lab passphrase, and a limit on guessing."""
+
+import hashlib
+import ipaddress
+import secrets
+import threading
+import time
+from collections import deque
+from dataclasses import dataclass
+from urllib.parse import urlsplit
+
+from werkzeug.security import check_password_hash, generate_password_hash
+
+from mealfp.model.errors import MealfpError
+from mealfp.model.workspace.database import Database
+
+_WINDOW_S = 60
+_FROM_ONE_ADDRESS = 5
+_FROM_ALL = 60
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+@dataclass(frozen=True)
+class PublicUrl:
+    """Where a proxy shows the app: ``origin`` as browsers send it, and a ``prefix`` such as /mealfp."""
+
+    origin: str
+    host: str
+    prefix: str
+
+    @classmethod
+    def parse(cls, url: str) -> "PublicUrl":
+        try:
+            parts = urlsplit(url)
+            usual = parts.port in (None, {"http": 80, "https": 443}.get(parts.scheme))
+            plain_path = all(
+                letter.isascii() and (letter.isalnum() or letter in "/-_.~") for letter in parts.path
+            )
+            if (
+                parts.scheme in ("http", "https")
+                and parts.hostname
+                and plain_path
+                and not (parts.query or parts.username)
+            ):
+                name = f"[{parts.hostname}]" if ":" in parts.hostname else parts.hostname
+                return cls(
+                    f"{parts.scheme}://{name}" + f":{parts.port}" * (not usual),
+                    parts.hostname,
+                    parts.path.rstrip("/"),
+                )
+        except ValueError:
+            pass
+        raise MealfpError(
+            f"--public-url is {url!r}. Give the address that users type, such as https://lab.example/mealfp."
+        )
+
+
+class Access:
+    """A login is needed behind a proxy, on any address but loopback, and wherever a passphrase is given."""
+
+    def __init__(
+        self,
+        database: Database,
+        host: str,
+        public_url: str | None,
+        passphrase: str | None,
+        *,
+        renew: bool = False,
+    ) -> None:
+        self.public = PublicUrl.parse(public_url) if public_url else None
+        self.needs_login = bool(self.public or passphrase or not is_loopback(host))
+        self._database, self._lock = database, threading.Lock()
+        self._attempts: deque[tuple[float, str]] = deque()
+        if renew and (passphrase or not self.needs_login):
+            raise MealfpError(
+                "--new-passphrase needs --host or --public-url, and no MEALFP_PASSPHRASE. Leave it out."
+            )
+        self.secret = database.setting("cookie_secret") or secrets.token_hex(32)
+        database.set_setting("cookie_secret", self.secret)
+        self._hash = "" if renew else database.setting("passphrase_hash") or ""
+        #: A passphrase that was made up just now, to be shown once.
+        self.generated = (
+            None
+            if passphrase or self._hash or not self.needs_login
+            else "-".join(secrets.token_hex(2) for _ in range(5))
+        )
+        if (new := passphrase or self.generated) and not check_password_hash(self._hash, new):
+            self._hash = generate_password_hash(new)
+
+    def remember_passphrase(self) -> None:
+        """Called once the server is listening, so that a failed start does not use up a generated one."""
+        if self.needs_login:
+            self._database.set_setting("passphrase_hash", self._hash)
+
+    @property
+    def cookie_tag(self) -> str:
+        return hashlib.sha256(self.secret.encode()).hexdigest()[:6]
+
+    @property
+    def ticket(self) -> str:
+        """What a signed cookie must hold. A new passphrase ends every login."""
+        return hashlib.sha256(self._hash.encode()).hexdigest()[:16]
+
+    def check(self, passphrase: str, address: str) -> bool | None:
+        """Whether it is right; ``None`` if too many were wrong in the last minute to look at this one."""
+        attempt = time.monotonic(), address
+        with self._lock:
+            while self._attempts and self._attempts[0][0] < attempt[0] - _WINDOW_S:
+                self._attempts.popleft()
+            if (
+                len(self._attempts) >= _FROM_ALL
+                or sum(one == address for _, one in self._attempts) >= _FROM_ONE_ADDRESS
+            ):
+                return None
+            # One at a time: each hash takes 32 MB, and parallel guesses must not slip past the count.
+            if check_password_hash(self._hash, passphrase):
+                return True
+            self._attempts.append(attempt)
+            return False

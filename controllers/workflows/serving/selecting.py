@@ -1,0 +1,131 @@
+"""Changes that a person makes to a session's electrodes and events."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from mealfp.controllers.workflows.serving.images import Positions
+from mealfp.model.errors import MealfpError
+from mealfp.model.recording import Recording
+from mealfp.model.workspace.sessions import State
+
+
+def selected(state: State, recording: Recording) -> list[str]:
+    labels = recording.labels
+    rows = [] if state.nothing_selected else recording.rows(state.recipe.selection.electrodes or None)
+    return sorted((labels[row] for row in rows), key=natural_order)
+
+
+def natural_order(label: str) -> list[tuple[str, int]]:
+    """E2 before E10."""
+    return [(letters, int(digits or 0)) for letters, digits in re.findall(r"(\D*)(\d{0,9})", label)]
+
+
+def named(text: str, labels: list[str]) -> list[str]:
+    """The electrodes that a typed list means: E5 is one, E a column and 5 a row."""
+    found = []
+    for word in re.findall(r"[^\s,;]+", text.casefold()):
+        exact = [label for label in labels if label.casefold() == word]
+        line = [label for label in labels if word in re.findall(r"\d+|\D+", label.casefold())]
+        if not (exact or line):
+            raise MealfpError(
+                f"There is no electrode, row or column {word[:20]!r}. Type labels such as {labels[0]}."
+            )
+        found += exact or line
+    return found
+
+
+def select(state: State, recording: Recording, labels: Iterable[str], mode: str) -> State:
+    """``mode`` is replace, add, remove or toggle."""
+    before, picked = set(selected(state, recording)), set(labels) & set(recording.labels)
+    after = {"replace": picked, "add": before | picked, "remove": before - picked, "toggle": before ^ picked}[
+        mode
+    ]
+    listed = [] if len(after) == len(recording.labels) else sorted(after, key=natural_order)
+    return state.with_parameters(selection={"electrodes": listed}).changed(nothing_selected=not after)
+
+
+def toggled(labels: Iterable[str], picked: Iterable[str]) -> list[str]:
+    """With ``picked`` added or, if all of them are in already, taken out."""
+    before, picked = (
+        {label.casefold(): label for label in labels},
+        {label.casefold(): label for label in picked},
+    )
+    after = (
+        {key: label for key, label in before.items() if key not in picked}
+        if picked.keys() <= before.keys()
+        else before | picked
+    )
+    return sorted(after.values(), key=natural_order)
+
+
+def middle_of(event: dict[str, Any]) -> float:
+    """A time that still names the event when its onset or offset moves a little."""
+    return round((event["onset_s"] + event["offset_s"]) / 2, 2)
+
+
+def correct_onset(state: State, event: dict[str, Any], label: str, onset_s: Any) -> State:
+    others = [
+        entry
+        for entry in state.recipe.corrections.onsets
+        if not (entry.electrode == label and event["onset_s"] <= entry.event_at_s <= event["offset_s"])
+    ]
+    new = {"electrode": label, "event_at_s": middle_of(event), "onset_s": onset_s}
+    corrected = state.with_parameters(corrections={"onsets": [*others, new]})
+    if corrected.recipe.corrections.onsets[-1].onset_s >= event["offset_s"]:
+        raise MealfpError(f"An onset must lie before the seizure's end at {event['offset_s']:.1f} s.")
+    return corrected
+
+
+def reject(state: State, event: dict[str, Any]) -> State:
+    return state.with_parameters(
+        corrections={
+            "reject_events_at_s": sorted({*state.recipe.corrections.reject_events_at_s, middle_of(event)})
+        }
+    )
+
+
+def corrections(state: State) -> dict[str, State]:
+    """Each correction in words, with the state in which it is undone."""
+    made, quality = state.recipe.corrections, state.recipe.quality
+    lists: list[tuple[str, str, Any, str]] = [
+        ("corrections", "reject_events_at_s", made.reject_events_at_s, "The event at {:g} s is rejected."),
+        ("corrections", "onsets", made.onsets, "The onset of {0.electrode} is set to {0.onset_s:g} s."),
+        ("quality", "exclude", quality.exclude, "{} is excluded."),
+    ]
+    return {
+        words.format(entry): state.with_parameters(
+            **{section: {name: [other for other in entries if other != entry]}}
+        )
+        for section, name, entries, words in lists
+        for entry in entries
+    }
+
+
+def with_region(state: State, name: str, outline_mm: Any) -> State:
+    """With the region of that name set to ``outline_mm``, or removed for ``None``."""
+    regions: list[Any] = [
+        region for region in state.recipe.anatomy.regions if region.name.casefold() != name.casefold()
+    ]
+    if outline_mm is not None:
+        regions.append({"name": name, "outline_mm": np.round(np.array(outline_mm, dtype=float), 4).tolist()})
+    return state.with_parameters(anatomy={"regions": regions})
+
+
+def outline_around(labels: list[str], positions: Positions, pitch_mm: float) -> np.ndarray:
+    """The convex hull of those electrodes' cells."""
+    square = 0.45 * pitch_mm * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
+    corners = np.vstack([positions[label] + square for label in labels if label in positions])
+    return corners[ConvexHull(corners).vertices]
+
+
+def next_landmark(state: State, positions: Positions) -> str:
+    """An electrode that is not marked yet, near a corner of the array, where it is easy to count to."""
+    free = [label for label in positions if label not in state.landmarks] or list(positions)
+    points = np.array([positions[label] for label in free])
+    corner = [(-1, -1), (1, -1), (-1, 1), (1, 1)][len(state.landmarks) % 4]
+    offsets = points - np.mean(list(positions.values()), axis=0)
+    return free[int(np.argmax((offsets * corner).min(axis=1) + 1e-3 * offsets @ corner))]

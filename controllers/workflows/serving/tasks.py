@@ -1,0 +1,202 @@
+"""What a worker process does. A new kind of job is a function and a line in ``_TASKS``."""
+
+import json
+import multiprocessing
+import os
+import shutil
+import signal
+import tempfile
+import threading
+import time
+import zipfile
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from mealfp.controllers.blocks import SILENT, Progress, cores
+from mealfp.controllers.simulation.recording import simulate
+from mealfp.controllers.simulation.scenario import Front, Scenario, Seizure
+from mealfp.controllers.workflows.analysis import result_key, run_analysis
+from mealfp.controllers.workflows.examples import EXAMPLES, example_paths, write_examples
+from mealfp.controllers.workflows.filming import write_movie
+from mealfp.controllers.workflows.inputs import Inputs, open_files
+from mealfp.controllers.workflows.reporting import write_report_into
+from mealfp.controllers.workflows.serving import failures, images
+from mealfp.model.errors import CancelledError, MealfpError
+from mealfp.model.folders import DataFolders
+from mealfp.model.output import publishing
+from mealfp.model.recipe import Recipe
+from mealfp.model.result import Result
+from mealfp.model.workspace import Workspace
+from mealfp.model.workspace.database import Database
+from mealfp.model.workspace.jobs import Job, JobStore
+from mealfp.model.workspace.sessions import Run, SessionStore, State
+from mealfp.views.figures.scene import Scene
+
+_REPORT_EVERY_S = 0.15
+_KEPT_EXPORTS = 20
+
+
+@dataclass(frozen=True)
+class _Work:
+    workspace: Workspace
+    folders: DataFolders
+    job: Job
+    state: State
+    options: dict
+    progress: Progress
+
+    def inputs(self) -> Inputs:
+        state = self.state
+        paths = (
+            self.folders.resolve(state.recording),
+            self.folders.resolve(state.baseline) if state.baseline else None,
+        )
+        return Inputs(*open_files(*paths, state.recipe), state.recipe, self.workspace.cache)
+
+    def scene(self) -> Scene:
+        result = Result.load(self.workspace.result(self.options["result"]))
+        return Scene(
+            result,
+            self.options.get("event"),
+            images.backdrop_of(self.workspace, self.state, images.positions_in(result)),
+        )
+
+
+class _Watch:
+    """Passes progress to the queue, and learns from it of a cancel and of other busy jobs."""
+
+    def __init__(self, jobs: JobStore, job: Job) -> None:
+        self._jobs, self._job, self._busy, self._last = jobs, job, 1, 0.0
+
+    def listen(self, fraction: float, message: str) -> None:
+        if time.monotonic() - self._last > _REPORT_EVERY_S:
+            wanted, self._busy = self._jobs.report(self._job.id, fraction, message)
+            self._last = time.monotonic()
+            if not wanted:
+                raise CancelledError
+
+    def threads(self) -> int:
+        return max(cores() // max(self._busy, 1), 1)
+
+
+def _prepare(work: _Work) -> None:
+    work.inputs().prepare(work.progress)
+
+
+def _analyze(work: _Work) -> None:
+    inputs, database = work.inputs(), Database(work.workspace.database)
+    key = result_key(inputs)
+    try:
+        Result.load(work.workspace.result(key))
+    except MealfpError:
+        result = run_analysis(
+            inputs, work.progress, lambda early: JobStore(database).announce(work.job.id, early)
+        )
+        result.store(work.workspace.result(key))
+    SessionStore(database).add_run(work.job.session, Run(key, work.job.owner, time.time(), work.state))
+
+
+def _example(work: _Work) -> None:
+    name, folder = work.options["name"], work.workspace.examples
+    if not all(path.exists() for path in example_paths(folder, name)):
+        write_examples({name: EXAMPLES[name]()}, folder, work.progress.part(0, 0.7))
+    work.inputs().prepare(work.progress.part(0.7, 1))
+
+
+def _report(work: _Work) -> None:
+    """report.html, and results.zip with all that ``mealfp analyze`` writes."""
+    scene = work.scene()
+    with publishing(_export_folder(work)) as scratch:
+        everything = scratch / "results"
+        everything.mkdir()
+        scene.result.write_into(everything)
+        write_report_into(
+            scene.result,
+            everything,
+            backdrop=scene.backdrop,
+            progress=work.progress.part(0, 1, "Drawing figures"),
+        )
+        with zipfile.ZipFile(scratch / "results.zip", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            for path in sorted(everything.rglob("*.*")):
+                archive.write(path, path.relative_to(everything))
+        (everything / "report.html").rename(scratch / "report.html")
+        shutil.rmtree(everything)
+
+
+def _movie(work: _Work) -> None:
+    preprocessed = work.inputs().preparation.run(work.progress.part(0, 0.1))
+    with publishing(_export_folder(work)) as scratch:
+        write_movie(
+            preprocessed,
+            work.scene(),
+            work.state.recipe.movie,
+            scratch / "movie.mp4",
+            work.progress.part(0.1, 1),
+        )
+
+
+def _export_folder(work: _Work) -> Path:
+    """Exports can be made again, so only the newest stay."""
+    with suppress(OSError):
+        for folder in sorted(work.workspace.exports.iterdir(), key=lambda path: path.stat().st_mtime)[
+            :-_KEPT_EXPORTS
+        ]:
+            shutil.rmtree(folder, ignore_errors=True)
+    return work.workspace.exports / work.job.key
+
+
+_TASKS: dict[str, Callable[[_Work], None]] = {
+    "prepare": _prepare,
+    "analyze": _analyze,
+    "example": _example,
+    "report": _report,
+    "movie": _movie,
+}
+
+
+def perform(workspace: Workspace, folders: DataFolders, job: Job) -> tuple[str, str]:
+    """Returns the job's final status and message."""
+    try:
+        request, watch = json.loads(job.request), _Watch(JobStore(Database(workspace.database)), job)
+        progress = Progress(watch.listen, watch.threads)
+        _TASKS[job.kind](_Work(workspace, folders, job, State(**request.pop("state")), request, progress))
+    except CancelledError:
+        return "cancelled", ""
+    except Exception as error:
+        return "failed", failures.for_user(error)
+    return "done", ""
+
+
+def start_worker(workspace: Workspace) -> None:
+    """Yield to the pages, leave Ctrl+C to the server, and end when it does."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    failures.log_to(workspace.log)
+    if hasattr(os, "nice"):
+        os.nice(10)
+    if parent := multiprocessing.parent_process():
+
+        def follow() -> None:
+            parent.join()
+            os._exit(1)
+
+        threading.Thread(target=follow, daemon=True).start()
+
+
+def warm_up(compile_kernels: bool) -> int:
+    """Analyse a small simulation while the user is still choosing a file, so that their job starts at full speed."""
+    if compile_kernels:
+        with (
+            suppress(MealfpError, OSError),
+            tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
+        ):
+            path, seizure = (
+                Path(folder) / "warm-up.h5",
+                Seizure(Front(4.0, 1.0, reach_mm=0.5), duration_s=7.0),
+            )
+            simulate(Scenario(12.0, 400.0, seizures=(seizure,)), path)
+            run_analysis(
+                Inputs(*open_files(path, None, Recipe()), Recipe(), Workspace(Path(folder)).cache), SILENT
+            )
+    return os.getpid()

@@ -1,0 +1,1 @@
+"""The steps of an analysis, in which each adds its findings to the result."""

@@ -1,0 +1,60 @@
+"""The folders that the app may look into."""
+
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from mealfp.model.errors import MealfpError
+from mealfp.model.readers import SUFFIXES
+
+
+@dataclass(frozen=True)
+class Item:
+    """``size`` is ``None`` for a folder."""
+
+    path: Path
+    size: int | None
+
+
+class DataFolders:
+    """A path counts by where it really leads, so no link or ``..`` gets out."""
+
+    def __init__(self, roots: Iterable[Path]) -> None:
+        self.roots = list(dict.fromkeys(root.expanduser().resolve() for root in roots))
+
+    def allows(self, real: Path) -> bool:
+        return any(real.is_relative_to(root) for root in self.roots)
+
+    def resolve(self, path: str | Path) -> Path:
+        text = str(path).strip().strip('"')
+        with suppress(OSError, ValueError, RuntimeError):
+            # Even looking at a foreign share would make Windows log on to it.
+            foreign_share = text[:2] in ("\\\\", "//") and not self.allows(Path(os.path.normpath(text)))
+            if not foreign_share and self.allows(real := (self.roots[0] / text).resolve()):
+                return real
+        raise MealfpError(
+            f"{text[:200]} is outside the folders that this server may read. Copy the file into one of them, "
+            "or start the server with --data and its folder."
+        )
+
+    def items(self, folder: Path) -> list[Item]:
+        """Sub-folders, then recordings, each by name."""
+        found = []
+        try:
+            with os.scandir(self.resolve(folder)) as entries:
+                for entry in entries:
+                    path = Path(entry.path)
+                    with suppress(OSError, RuntimeError):
+                        if entry.name.startswith(".") or (
+                            entry.is_symlink() and not self.allows(path.resolve())
+                        ):
+                            continue
+                        if entry.is_dir() or path.suffix.lower() in SUFFIXES:
+                            found.append(Item(path, None if entry.is_dir() else entry.stat().st_size))
+        except OSError as error:
+            raise MealfpError(
+                f"{folder} cannot be listed: {error.strerror}. Choose another folder."
+            ) from error
+        return sorted(found, key=lambda item: (item.size is not None, item.path.name.casefold()))

@@ -1,0 +1,205 @@
+"""The Select page's second tab: aligning the slice image, drawing regions, marking the tissue's edge."""
+
+from typing import Any
+
+import dash_bootstrap_components as dbc
+from dash import ClientsideFunction, Input, Output, State, callback, clientside_callback, html, set_props
+from dash.development.base_component import Component
+
+from mealfp.controllers.workflows.serving import images, selecting
+from mealfp.controllers.workflows.serving.desk import Desk
+from mealfp.model.errors import MealfpError
+from mealfp.pages._actions import Deed, action
+from mealfp.pages._context import PULSE, Pulse, backdrop, desk_at, url
+from mealfp.views.interactive import parts, plots
+from mealfp.views.interactive.grid import Grid, grid_plot
+from mealfp.views.interactive.plots import Plot
+
+_PIXELS = 470
+_TOOLS = {"align": "Align the image", "region": "Draw a region", "outside": "Outside the tissue"}
+_HELP = {
+    "align": "Click an electrode here, then the same electrode in the image. Do three, far apart and not on one line.",
+    "region": "Type the region's name, then draw round it on the grid.",
+    "outside": "Click or draw round the electrodes that the slice does not cover; again to take them back.",
+}
+
+
+def layout(desk: Desk) -> Component:
+    upload = parts.upload_button("Upload a slice image…", "image", "upload_image")
+    picture = parts.card(
+        None, parts.row(html.H2("Slice image"), upload), html.Div(id="slice", className="stack")
+    )
+    if not desk.layout.known:
+        why = parts.hint(
+            "The layout is unknown, so an image can be shown, but not aligned, and there are no regions."
+        )
+        return parts.columns("halves", parts.card(None, why), picture)
+    labels = sorted(desk.positions, key=selecting.natural_order)
+    menu = dbc.Select(
+        id="landmark", options=labels, value=selecting.next_landmark(desk.state, desk.positions), size="sm"
+    )
+    name = dbc.Input(id="region-name", size="sm", placeholder="CA1", maxlength=60, autocomplete="off")
+    array = parts.card(
+        None,
+        parts.choice("anatomy-tool", _TOOLS, "align"),
+        parts.hint("", id="anatomy-help"),
+        html.Div(parts.labelled("Electrode to find", menu), id="align-controls"),
+        html.Div(
+            parts.row(
+                parts.labelled("Name", name),
+                parts.button("Use the selected electrodes", "region_from_selection", fields=["region-name"]),
+            ),
+            id="region-controls",
+        ),
+        plots.graph("anatomy-grid", _PIXELS),
+        html.Div(id="region-list", className="line wrap"),
+    )
+    return parts.columns("halves", array, picture)
+
+
+clientside_callback(
+    ClientsideFunction("mealfp", "anatomyAction"),
+    Input("anatomy-grid", "clickData"),
+    Input("anatomy-grid", "selectedData"),
+    State("anatomy-tool", "value"),
+    prevent_initial_call=True,
+)
+
+
+@callback(
+    Output("anatomy-grid", "figure"),
+    Output("anatomy-help", "children"),
+    Output("align-controls", "hidden"),
+    Output("region-controls", "hidden"),
+    Output("region-list", "children"),
+    PULSE,
+    Input("anatomy-tool", "value"),
+    Input("landmark", "value"),
+)
+def show_array(pulse: Pulse, tool: str, landmark: str) -> tuple[Plot, str, bool, bool, list[Any]]:
+    desk = desk_at(pulse)
+    anatomy = desk.recipe.anatomy
+    outside = dict.fromkeys(anatomy.outside_tissue, "is outside the tissue")
+    grid = Grid(
+        desk.raw.labels,
+        desk.layout,
+        remarks=outside,
+        ringed=[landmark] * (tool == "align"),
+        regions=anatomy.regions,
+        backdrop=backdrop(desk),
+    )
+    removers = [
+        parts.button(f"Remove {region.name}", "remove_region", region.name) for region in anatomy.regions
+    ]
+    return (
+        grid_plot(grid, pixels=_PIXELS, drag=tool != "align" and "lasso"),
+        _HELP[tool],
+        tool != "align",
+        tool != "region",
+        removers,
+    )
+
+
+@callback(Output("slice", "children"), PULSE)
+def show_slice(pulse: Pulse) -> list[Any]:
+    desk = desk_at(pulse)
+    if desk.state.image is None:
+        return [
+            parts.hint(
+                "Upload a photograph of the slice on the array (PNG, JPEG or TIFF). Once aligned, it lies under every map."
+            )
+        ]
+    pins = [
+        html.Span(html.Span(label), className="pin", style={"left": f"{100 * x}%", "top": f"{100 * y}%"})
+        for label, (x, y) in desk.state.landmarks.items()
+    ]
+    picture = html.Img(
+        src=url(f"/sessions/{desk.id}/slice.png", v=desk.state.image), alt="The slice", id="slice-image"
+    )
+    buttons = [
+        parts.button("Start the alignment again", "clear_landmarks"),
+        parts.button("Remove the image", "remove_image"),
+    ]
+    return [_verdict(desk), html.Div([picture, *pins], className="slice"), parts.row(*buttons)]
+
+
+def _verdict(desk: Desk) -> Component:
+    fit = images.alignment_of(desk.workspace, desk.state, desk.positions)
+    if fit is None:
+        return parts.hint(f"Not aligned yet: {len(desk.state.landmarks)} of 3 electrodes are marked.")
+    if not fit.mirror_is_certain:
+        return parts.caution(
+            "Mark one more electrode, off the line of the others, to tell whether the image is mirrored."
+        )
+    words = f"Aligned: turned by {round(fit.rotation_deg)}°, {'' if fit.mirrored else 'not '}mirrored; the marks fit to {1000 * fit.error_mm:.0f} µm."
+    poor = fit.error_mm > (desk.layout.pitch_mm or 0) / 3
+    return parts.caution(f"{words} That is poor: check each mark.") if poor else parts.hint(words)
+
+
+@action
+def upload_image(deed: Deed) -> None:
+    with deed.upload("image") as upload:
+        key = images.store_image(deed.desk.workspace, upload.path.read_bytes(), upload.name)
+    deed.edit(lambda state: state.changed(image=key, landmarks={}))
+
+
+@action
+def remove_image(deed: Deed) -> None:
+    deed.edit(lambda state: state.changed(image=None, landmarks={}))
+
+
+@action
+def clear_landmarks(deed: Deed) -> None:
+    deed.edit(lambda state: state.changed(landmarks={}))
+
+
+@action
+def mark_landmark(deed: Deed) -> None:
+    desk, label = deed.desk, deed.fields.get("landmark")
+    if label in desk.positions:
+        after = desk.edit(lambda state: state.changed(landmarks=state.landmarks | {label: deed.value}))
+        set_props("landmark", {"value": selecting.next_landmark(after.state, desk.positions)})
+
+
+def _add_region(deed: Deed, outline_mm: Any) -> None:
+    """One that has the name of another replaces it."""
+    name = (
+        str(deed.fields.get("region-name") or "").strip()
+        or f"Region {len(deed.desk.recipe.anatomy.regions) + 1}"
+    )
+    deed.desk.edit(lambda state: selecting.with_region(state, name, outline_mm))
+    set_props("region-name", {"value": ""})
+
+
+@action
+def draw_on_array(deed: Deed) -> None:
+    desk, drawn = deed.desk, deed.value
+    labels = [label for label in drawn["labels"] if label in desk.positions]
+    if drawn["tool"] == "align" and labels:
+        set_props("landmark", {"value": labels[0]})
+    elif drawn["tool"] == "outside":
+        desk.edit(
+            lambda state: state.with_parameters(
+                anatomy={"outside_tissue": selecting.toggled(state.recipe.anatomy.outside_tissue, labels)}
+            )
+        )
+    elif len(drawn["outline"]) >= 3:
+        _add_region(deed, drawn["outline"])
+
+
+@action
+def region_from_selection(deed: Deed) -> None:
+    desk = deed.desk
+    if not desk.recipe.selection.electrodes:
+        raise MealfpError("Select the region's electrodes on the other tab first, or draw round them here.")
+    _add_region(
+        deed,
+        selecting.outline_around(
+            selecting.selected(desk.state, desk.raw), desk.positions, desk.layout.pitch_mm or 1
+        ),
+    )
+
+
+@action
+def remove_region(deed: Deed) -> None:
+    deed.desk.edit(lambda state: selecting.with_region(state, str(deed.value), None))

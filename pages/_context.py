@@ -1,0 +1,87 @@
+"""Who is asking, and about which session."""
+
+import getpass
+from collections.abc import Callable
+from typing import Any
+from urllib.parse import urlencode
+
+import dash
+import flask
+from dash import Input, dcc
+from dash.development.base_component import Component
+from dash.exceptions import PreventUpdate
+
+from mealfp.controllers.workflows.serving import images
+from mealfp.controllers.workflows.serving.desk import Desk
+from mealfp.controllers.workflows.serving.service import Service
+from mealfp.model.errors import MealfpError
+from mealfp.model.workspace.sessions import Person
+from mealfp.views.interactive import parts
+
+Pulse = dict[str, Any]
+
+#: Fires when the session or one of its jobs has changed, whoever changed it.
+PULSE = Input("pulse", "data")
+
+
+def service() -> Service:
+    return flask.current_app.extensions["mealfp"]
+
+
+def person() -> Person:
+    """Without a login, everyone is the account that runs the server."""
+    try:
+        name = flask.session.get("name") or getpass.getuser()
+    except (KeyError, OSError):
+        name = "local user"
+    return Person(name, flask.session.get("browser", ""))
+
+
+def desk_of(identifier: str) -> Desk:
+    return Desk(service(), service().sessions.get(identifier), person())
+
+
+def desk_at(pulse: Pulse | None) -> Desk:
+    if not pulse or not pulse.get("revision"):
+        raise PreventUpdate
+    return desk_of(pulse["session"])
+
+
+def url(path: str, **query: Any) -> str:
+    given = {name: value for name, value in query.items() if value is not None}
+    return dash.get_relative_path(path) + f"?{urlencode(given)}" * bool(given)
+
+
+def backdrop(desk: Desk) -> tuple[str, tuple[float, float, float, float]] | None:
+    """For a grid: the aligned slice's URL and extent."""
+    if desk.state.image is None or images.alignment_of(desk.workspace, desk.state, desk.positions) is None:
+        return None
+    return url(f"/sessions/{desk.id}/backdrop.png", v=desk.picture_key), images.extent_of(desk.positions)
+
+
+def session_page(build: Callable[[Desk], Any], *, needs_files: bool = True) -> Callable[..., Any]:
+    """A page's ``layout``: what ``build`` gives, or else what to do first."""
+
+    def layout(session: str | None = None, **_: Any) -> Any:
+        if not session:
+            return _go_and_load("Open a recording first, or try the simulated example.", None)
+        try:
+            desk = desk_of(session)
+        except MealfpError as error:
+            return _go_and_load(str(error), None)
+        if needs_files and desk.problem and not desk.can_open:
+            return _go_and_load(
+                "The example is being written." if desk.active("example") else desk.problem, session
+            )
+        return build(desk)
+
+    return layout
+
+
+def _go_and_load(words: str, session: str | None) -> Component:
+    return parts.card(
+        None,
+        parts.hint(words),
+        dcc.Link("Go to Load", url("/", session=session), className="btn btn-primary"),
+        id="empty",
+    )

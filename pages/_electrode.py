@@ -1,0 +1,90 @@
+"""Looking at one electrode, on the Preprocess, Analyse and Results pages: the picker and the zoom."""
+
+from typing import Any
+
+import dash_bootstrap_components as dbc
+import numpy as np
+from dash import ClientsideFunction, Input, Output, State, clientside_callback, dcc, html
+from dash.development.base_component import Component
+
+from mealfp.controllers.detection.quality import OK
+from mealfp.controllers.workflows.serving import previews, selecting
+from mealfp.controllers.workflows.serving.desk import Desk
+from mealfp.pages._context import backdrop
+from mealfp.views.interactive import parts, plots
+from mealfp.views.interactive.grid import Grid, grid_plot
+from mealfp.views.interactive.plots import Plot
+
+PICKER_PIXELS = 300
+
+
+def register_zoom(graph: str) -> Input:
+    """Keep the span that ``graph`` is zoomed to in a store. Returns the input that fires when it changes."""
+    clientside_callback(
+        ClientsideFunction("mealfp", "zoom"),
+        Output(f"{graph}-zoom", "data"),
+        Input(graph, "relayoutData"),
+        prevent_initial_call=True,
+    )
+    return Input(f"{graph}-zoom", "data")
+
+
+def zoomable(graph: str, height: int) -> Component:
+    return html.Div([plots.zoomable(graph, height), dcc.Store(f"{graph}-zoom")])
+
+
+def register_picker(page: str) -> Input:
+    """The choice is this browser's own, and follows it from page to page."""
+    clientside_callback(
+        ClientsideFunction("mealfp", "pick"),
+        Output(f"{page}-electrode", "value"),
+        Output("chosen-electrode", "data"),
+        Input(f"{page}-grid", "clickData"),
+        Input(f"{page}-electrode", "value"),
+        State("chosen-electrode", "data"),
+        State(f"{page}-electrode", "options"),
+    )
+    return Input(f"{page}-electrode", "value")
+
+
+def picker(page: str, labels: list[str], first: str, pixels: int = PICKER_PIXELS) -> list[Component]:
+    options = sorted(labels, key=selecting.natural_order)
+    menu = dbc.Select(id=f"{page}-electrode", options=options, value=first, size="sm")
+    return [plots.graph(f"{page}-grid", pixels), parts.labelled("Electrode", menu)]
+
+
+def first_to_show(desk: Desk) -> str:
+    """The seizure's origin if there is one, else the most active good electrode."""
+    if desk.is_analysed and (seizure := desk.result().summary["seizure"]):
+        return str(seizure["origin"])
+    if prepared := desk.browsable:
+        activity = previews.overview(prepared, desk.inputs.preparation.window_s)[1]
+        return desk.raw.labels[int(np.argmax(activity * (prepared.statuses(desk.recipe) == OK)))]
+    return desk.raw.labels[0]
+
+
+def activity_grid(desk: Desk, **options: Any) -> Grid:
+    """Coloured by RMS in the window, once that is known, with what is left out crossed or dimmed."""
+    labels, values, remarks = desk.raw.labels, None, {}
+    if prepared := desk.prepared[0] if desk.prepared else desk.browsable:
+        values = previews.overview(prepared, desk.inputs.preparation.window_s)[1]
+        statuses = prepared.statuses(desk.recipe.changed(selection={"electrodes": ()}))
+        remarks = {label: status for label, status in zip(labels, statuses, strict=True) if status != OK}
+    dimmed = set(labels) - set(selecting.selected(desk.state, desk.raw))
+    shared = {"dimmed": dimmed, "regions": desk.recipe.anatomy.regions, "backdrop": backdrop(desk)}
+    return Grid(labels, desk.layout, values, "µV RMS", remarks, **shared | options)
+
+
+def picker_plot(desk: Desk, label: str) -> Plot:
+    return grid_plot(activity_grid(desk, ringed=[label], regions=()), pixels=PICKER_PIXELS)
+
+
+def not_ready(desk: Desk) -> Plot:
+    if desk.active("prepare", "analyze", "example"):
+        return plots.note("The signal is being prepared. It will appear here.")
+    return plots.note("The signal is not prepared yet. Press “Read the recording”.")
+
+
+def read_button(desk: Desk) -> Component | None:
+    waiting = desk.problem or desk.prepared or desk.active("prepare", "analyze", "example")
+    return None if waiting else parts.button("Read the recording", "prepare", look="main")

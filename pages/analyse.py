@@ -1,0 +1,113 @@
+"""Analyse: the detectors and transforms, previewed on one electrode."""
+
+from typing import Any
+
+import dash
+from dash import Input, Output, callback, dcc, html
+from dash.development.base_component import Component
+
+from mealfp.controllers.workflows.serving import previews
+from mealfp.controllers.workflows.serving.desk import Desk
+from mealfp.model.errors import MealfpError
+from mealfp.model.recipe import Recipe
+from mealfp.pages import _electrode
+from mealfp.pages._actions import Deed, action, say
+from mealfp.pages._context import PULSE, Pulse, desk_at, session_page, url
+from mealfp.views import wording
+from mealfp.views.interactive import forms, parts, plots, signals
+from mealfp.views.interactive.plots import Plot
+
+dash.register_page(__name__, path="/analyse", title="Analyse · mealfp")
+
+_SECTIONS = ("bursts", "peaks", "baseline", "events", "spectra", "discharges", "depolarizations", "csd")
+_ELECTRODE = _electrode.register_picker("analyse")
+_ZOOM = _electrode.register_zoom("analyse-trace")
+
+
+def _layout(desk: Desk) -> Component:
+    save = html.A(
+        "Download", href=url(f"/sessions/{desk.id}/recipe.toml"), className="btn btn-outline-secondary btn-sm"
+    )
+    recipe = parts.card(
+        "Recipe",
+        parts.hint("Every parameter in one file, for another session or the command line."),
+        parts.row(save, parts.upload_button("Use a recipe file…", "recipe", "upload_recipe")),
+    )
+    trace = parts.card(
+        None, html.Div(id="analyse-outcome", className="line"), _electrode.zoomable("analyse-trace", 290)
+    )
+    pick = parts.card(None, *_electrode.picker("analyse", desk.raw.labels, _electrode.first_to_show(desk)))
+    transform = parts.card(
+        None, parts.choice("transform", previews.TRANSFORMS, "welch"), plots.graph("analyse-transform", 295)
+    )
+    settings = [forms.form(desk.recipe, section) for section in _SECTIONS]
+    return parts.columns(
+        "form-first", [*settings, recipe], [trace, parts.columns("picker-first", pick, transform)]
+    )
+
+
+layout = session_page(_layout)
+
+
+@callback(Output("analyse-outcome", "children"), PULSE)
+def show_outcome(pulse: Pulse) -> list[Any]:
+    desk = desk_at(pulse)
+    events = desk.result().summary["events"] if desk.is_analysed else desk.early_events
+    if events is None:
+        words = (
+            "Analysing…"
+            if desk.active("analyze")
+            else "The preview shows what the detectors make of one electrode."
+        )
+        return [
+            html.Div(words, className="grow"),
+            _electrode.read_button(desk),
+            parts.button("Analyse", "analyse", look="main"),
+        ]
+    longest = max(events, key=lambda event: event["duration_s"], default=None)
+    headlines = " · ".join(answer.headline for answer in wording.answers(longest)) if longest else ""
+    results = dcc.Link("See the results", url("/results", session=desk.id), className="btn btn-primary")
+    return [
+        html.Div([wording.verdict(events), " ", html.B(headlines)], className="grow"),
+        _electrode.read_button(desk),
+        results,
+    ]
+
+
+@callback(Output("analyse-grid", "figure"), PULSE, _ELECTRODE)
+def show_grid(pulse: Pulse, label: str) -> Plot:
+    return _electrode.picker_plot(desk_at(pulse), label)
+
+
+@callback(Output("analyse-trace", "figure"), PULSE, _ELECTRODE, _ZOOM)
+def show_detections(pulse: Pulse, label: str, zoom: previews.Span | None) -> Plot:
+    desk = desk_at(pulse)
+    if not desk.prepared:
+        return _electrode.not_ready(desk)
+    try:
+        marks = (
+            previews.marks_from_result(desk.result(), label)
+            if desk.is_analysed
+            else previews.marks_from_recipe(desk.inputs, label)
+        )
+    except MealfpError as error:
+        return plots.note(str(error))
+    span = previews.shown_span(desk.prepared[0].signal, zoom)
+    return signals.inspection(previews.inspect(desk.prepared[0], desk.recipe, label, marks, span))
+
+
+@callback(Output("analyse-transform", "figure"), PULSE, _ELECTRODE, _ZOOM, Input("transform", "value"))
+def show_transform(pulse: Pulse, label: str, zoom: previews.Span | None, kind: str) -> Plot:
+    desk = desk_at(pulse)
+    if not desk.prepared:
+        return plots.note("")
+    span = previews.shown_span(desk.prepared[0].signal, zoom)
+    return signals.picture(previews.transform(desk.prepared[0], desk.recipe, label, kind, span))
+
+
+@action
+def upload_recipe(deed: Deed) -> None:
+    with deed.upload("recipe") as upload:
+        recipe = Recipe.from_toml(upload.path.read_bytes(), upload.name)
+    deed.edit(lambda state: state.changed(recipe=recipe, nothing_selected=False), reanalyse=True)
+    say(f"The session now uses {upload.name}, with its window, electrodes and corrections.")

@@ -1,0 +1,311 @@
+"""Results: the four answers, then a way to check them by eye, then the figures and tables."""
+
+from typing import Any
+
+import dash
+import dash_bootstrap_components as dbc
+from dash import ClientsideFunction, Input, Output, State, callback, clientside_callback, dcc, html, no_update
+from dash.development.base_component import Component
+from dash.exceptions import PreventUpdate
+
+from mealfp.controllers.workflows.serving import previews, selecting
+from mealfp.controllers.workflows.serving.desk import Desk
+from mealfp.model.errors import MealfpError
+from mealfp.model.layout import Layout
+from mealfp.pages import _details, _electrode
+from mealfp.pages._actions import Deed, action
+from mealfp.pages._context import PULSE, Pulse, backdrop, desk_at, session_page, url
+from mealfp.views import wording
+from mealfp.views.figures.scene import Scene
+from mealfp.views.interactive import parts, plots, signals
+from mealfp.views.interactive.grid import Grid, grid_plot
+from mealfp.views.interactive.plots import Plot
+
+dash.register_page(__name__, path="/results", title="Results · mealfp")
+
+_GRID_PIXELS = 340
+_EVENT = Input("event", "value")
+_SHOWN = Input("shown", "data")
+
+
+def _layout(desk: Desk) -> list[Any]:
+    labels = (
+        desk.raw.labels
+        if desk.can_open
+        else desk.result().tables["electrodes"].electrode.tolist()
+        if desk.shown_key
+        else [""]
+    )
+    onset = dbc.Input(id="new-onset", size="sm", autocomplete="off", inputmode="decimal")
+    fields = ["results-electrode", "event", "new-onset"]
+    check = parts.card(
+        None,
+        parts.row(html.H2("Check an electrode"), parts.hint("", id="electrode-facts")),
+        _electrode.zoomable("results-trace", 290),
+        parts.row(
+            parts.labelled("Onset (s)", onset),
+            parts.button(
+                "Correct the onset", "correct_onset", fields=fields, title="Type a time, or click the trace"
+            ),
+            parts.button("Exclude the electrode", "exclude_electrode", fields=fields),
+            parts.button("Reject the seizure", "reject_event", fields=fields),
+        ),
+    )
+    pick = parts.card(
+        None,
+        *_electrode.picker(
+            "results", labels, _electrode.first_to_show(desk) if desk.can_open else labels[0], _GRID_PIXELS
+        ),
+    )
+    body = [
+        parts.card(None, plots.graph("timeline", 105)),
+        parts.columns("map-first", pick, check),
+        _details.layout(),
+    ]
+    top = [
+        html.Div(id="verdict", className="grow"),
+        html.Div(
+            parts.labelled("Showing", dbc.Select(id="event", size="sm")), id="event-choice", hidden=True
+        ),
+        html.Div(id="downloads", className="line"),
+    ]
+    return [
+        html.Div(
+            [
+                parts.row(*top),
+                html.Div(id="answers", className="stack"),
+                html.Div(body, id="results-body", className="stack", hidden=True),
+            ],
+            className="stack",
+        ),
+        dcc.Store("shown"),
+    ]
+
+
+layout = session_page(_layout, needs_files=False)
+
+clientside_callback(
+    ClientsideFunction("mealfp", "pickEvent"), Input("timeline", "clickData"), prevent_initial_call=True
+)
+clientside_callback(
+    ClientsideFunction("mealfp", "pickTime"),
+    Output("new-onset", "value"),
+    Input("results-trace", "clickData"),
+    prevent_initial_call=True,
+)
+
+
+@callback(
+    Output("verdict", "children"),
+    Output("answers", "children"),
+    Output("event", "options"),
+    Output("event", "value"),
+    Output("event-choice", "hidden"),
+    Output("results-body", "hidden"),
+    Output("shown", "data"),
+    PULSE,
+    _EVENT,
+    State("shown", "data"),
+)
+def show_answers(pulse: Pulse, number: str | None, shown: Any) -> tuple[Any, ...]:
+    """``shown`` names what the rest of the page draws, and changes only when that does."""
+    desk = desk_at(pulse)
+    summary, early = (
+        desk.result().summary if desk.shown_key else None,
+        None if desk.is_analysed else desk.early_events,
+    )
+    events = early if early is not None else summary["events"] if summary else []
+    longest = max(events, key=lambda event: event["duration_s"], default=None)
+    event = next((event for event in events if str(event["number"]) == number), longest)
+    answers: list[Any] = [
+        _standing(desk, early is not None),
+        parts.answer_cards(wording.answers(event)) if event else None,
+    ]
+    words = wording.verdict(events) if summary or early is not None else ""
+    if summary and early is None:
+        words += f" {wording.between_seizures(summary)} {wording.bad_electrodes(summary['bad_electrodes'])}"
+        answers.append(
+            parts.answer_cards([wording.depolarization(wave) for wave in summary["depolarizations"]])
+            if summary["depolarizations"]
+            else None
+        )
+        answers += map(parts.caution, wording.general_warnings(summary))
+    answers += [
+        parts.caution([f"{made} ", parts.button("Undo", "undo_correction", made, look="link")])
+        for made in selecting.corrections(desk.state)
+    ]
+    options = [{"label": wording.event_title(one), "value": str(one["number"])} for one in events]
+    view = (
+        {
+            "key": desk.shown_key,
+            "event": event and event["number"],
+            "picture": desk.picture_key,
+            "current": desk.is_analysed,
+        }
+        if summary
+        else None
+    )
+    view = no_update if view == shown or early is not None else view
+    return words, answers, options, event and str(event["number"]), not events, not summary, view
+
+
+def _standing(desk: Desk, early: bool) -> Component | None:
+    if desk.is_analysed:
+        return None
+    if desk.active("analyze"):
+        older = " What is shown is still the earlier result." * bool(desk.shown_key)
+        return parts.caution(
+            "These four answers are final; the maps and details below are on their way."
+            if early
+            else f"Analysing…{older}"
+        )
+    again = (
+        None
+        if desk.problem
+        else parts.button("Analyse again" if desk.shown_key else "Analyse", "analyse", look="main")
+    )
+    if desk.shown_key:
+        return parts.caution(
+            ["This result is stale: the files or the parameters have changed since it was made. ", again]
+        )
+    return parts.card(
+        None,
+        parts.hint("Nothing has been analysed yet. The defaults suit most recordings."),
+        again,
+        id="empty",
+    )
+
+
+@callback(Output("downloads", "children"), PULSE)
+def show_downloads(pulse: Pulse) -> Any:
+    desk = desk_at(pulse)
+    if not desk.shown_key:
+        return None
+    if not desk.exported("report", None, "report.html"):
+        return parts.button("Make the report", "make_report", disabled=bool(desk.active("report")))
+    files = {"report.html": "Download the report", "results.zip": "Everything, as zip"}
+    return [
+        html.A(words, href=url(f"/sessions/{desk.id}/exports/{name}"), className="btn btn-primary btn-sm")
+        for name, words in files.items()
+    ]
+
+
+def _scene(pulse: Pulse, shown: dict[str, Any] | None) -> tuple[Desk, Scene]:
+    if not shown:
+        raise PreventUpdate
+    desk = desk_at(pulse)
+    return desk, Scene(desk.result(shown["key"]), shown["event"])
+
+
+@callback(Output("timeline", "figure"), _SHOWN, State("pulse", "data"), prevent_initial_call=True)
+def show_timeline(shown: dict[str, Any] | None, pulse: Pulse) -> Plot:
+    result = _scene(pulse, shown)[1].result
+    return signals.timeline(
+        result.summary,
+        result.figure_data["overview"],
+        result.tables["interictal"].time_s.to_numpy(),
+        shown and shown["event"],
+    )
+
+
+_ELECTRODE = _electrode.register_picker("results")
+
+
+@callback(
+    Output("results-grid", "figure"),
+    Output("electrode-facts", "children"),
+    _SHOWN,
+    _ELECTRODE,
+    State("pulse", "data"),
+    prevent_initial_call=True,
+)
+def show_grid(shown: dict[str, Any] | None, label: str, pulse: Pulse) -> tuple[Plot, str]:
+    desk, scene = _scene(pulse, shown)
+    table = scene.electrodes
+    layout = Layout(
+        scene.result.summary["recording"]["layout"]["name"],
+        table[["x_mm", "y_mm"]].to_numpy(),
+        scene.pitch_mm,
+    )
+    remarks = dict(table[table.status != "ok"][["electrode", "status"]].to_numpy())
+    grid = Grid(
+        table.electrode.tolist(),
+        layout,
+        table.delay_s.to_numpy(),
+        "s delay",
+        remarks,
+        ringed=[label],
+        backdrop=backdrop(desk) if desk.can_open else None,
+    )
+    return grid_plot(grid, pixels=_GRID_PIXELS), " ".join(
+        map(wording.electrode, table[table.electrode == label].to_dict("records"))
+    )
+
+
+@callback(
+    Output("results-trace", "figure"), _SHOWN, _ELECTRODE, _electrode.register_zoom("results-trace"), PULSE
+)
+def show_trace(shown: dict[str, Any] | None, label: str, zoom: previews.Span | None, pulse: Pulse) -> Any:
+    desk, scene = _scene(pulse, shown)
+    if shown and shown["key"] != desk.current_key:
+        return (
+            no_update
+            if desk.active("analyze")
+            else plots.note("Traces are shown for a current result. Analyse again.")
+        )
+    if not desk.prepared:
+        return plots.note("The signal has left the cache. Press “Read the recording” on the Preprocess page.")
+    span = previews.shown_span(desk.prepared[0].signal, zoom, scene.span_s)
+    return signals.inspection(
+        previews.inspect(
+            desk.prepared[0], desk.recipe, label, previews.marks_from_result(scene.result, label), span
+        )
+    )
+
+
+def _event(deed: Deed) -> dict[str, Any]:
+    desk = deed.desk
+    if not desk.is_analysed:
+        raise MealfpError("Corrections apply to a current result. Wait for the analysis, or analyse again.")
+    event = next(
+        (event for event in desk.result().summary["events"] if str(event["number"]) == deed.fields["event"]),
+        None,
+    )
+    if event is None:
+        raise MealfpError(
+            "There is no seizure to correct. Lower the threshold on the Analyse page if one was missed."
+        )
+    return event
+
+
+@action
+def correct_onset(deed: Deed) -> None:
+    event, label, typed = _event(deed), deed.fields["results-electrode"], deed.fields["new-onset"]
+    if not typed:
+        raise MealfpError("Type the onset in seconds, or click the trace where it is.")
+    deed.edit(lambda state: selecting.correct_onset(state, event, label, typed), reanalyse=True)
+
+
+@action
+def reject_event(deed: Deed) -> None:
+    event = _event(deed)
+    deed.desk.edit(lambda state: selecting.reject(state, event), reanalyse=True)
+
+
+@action
+def exclude_electrode(deed: Deed) -> None:
+    label = deed.fields["results-electrode"]
+    deed.desk.edit(
+        lambda state: state.with_parameters(quality={"exclude": [*state.recipe.quality.exclude, label]}),
+        reanalyse=True,
+    )
+
+
+@action
+def undo_correction(deed: Deed) -> None:
+    deed.desk.edit(lambda state: selecting.corrections(state).get(deed.value, state), reanalyse=True)
+
+
+@action
+def make_report(deed: Deed) -> None:
+    deed.desk.export("report", None)

@@ -1,0 +1,130 @@
+"""Sessions: everyone's analyses, the job queue and the cache."""
+
+from typing import Any
+
+import dash
+from dash import Input, Output, callback, dcc, html
+from dash.development.base_component import Component
+
+from mealfp.controllers.workflows.serving import transfer
+from mealfp.model.workspace.sessions import Session
+from mealfp.pages._actions import Deed, action, go, say
+from mealfp.pages._context import person, service, url
+from mealfp.views.interactive import parts
+
+dash.register_page(__name__, path="/sessions", title="Sessions · mealfp")
+
+_SHELVES = {"open": "Open", "archived": "Archived", "deleted": "Deleted"}
+_JOBS = {
+    "prepare": "Preprocessing",
+    "analyze": "Analysis",
+    "example": "Example",
+    "report": "Report",
+    "movie": "Movie",
+}
+
+
+def layout(**_: Any) -> Component:
+    top = parts.row(
+        html.H2("Sessions"),
+        parts.choice("shelf", _SHELVES, "open"),
+        parts.upload_button("Import…", "session", "import_session"),
+        dcc.Link("New session", url("/"), className="btn btn-primary btn-sm"),
+    )
+    below = parts.columns(
+        "halves", parts.card("Jobs", html.Div(id="queue")), parts.card("Cache", html.Div(id="cache"))
+    )
+    return html.Div([parts.card(None, top, html.Div(id="session-list")), below], className="stack")
+
+
+def _row(session: Session) -> list[Any]:
+    state, identifier = session.state, session.id
+    moves = {
+        "open": {"Archive": "archived", "Delete": "deleted"},
+        "archived": {"Reopen": "open", "Delete": "deleted"},
+        "deleted": {"Bring back": "open"},
+    }
+    asking: dict[str, Any] = {"data-ask": "The session's name", "data-default": state.name}
+    buttons = [
+        parts.button("Rename", "rename_session", [identifier, session.revision], look="link", **asking),
+        parts.button("Duplicate", "duplicate_session", identifier, look="link"),
+        html.A("Export", href=url(f"/sessions/{identifier}/session.zip"), className="btn btn-link btn-sm"),
+        *(
+            parts.button(words, "shelve", [identifier, shelf], look="link")
+            for words, shelf in moves[state.shelf].items()
+        ),
+    ]
+    changed = f"{parts.when(session.changed)}, {session.changed_by}"
+    link = dcc.Link(state.name, url("/results", session=identifier))
+    return [
+        link,
+        session.owner,
+        state.file_name,
+        changed,
+        state.notes[:200],
+        html.Div(buttons, className="nowrap"),
+    ]
+
+
+@callback(
+    Output("session-list", "children"),
+    Output("queue", "children"),
+    Output("cache", "children"),
+    Input("shelf", "value"),
+    Input("lab", "data"),
+    Input("action-done", "data"),
+)
+def show_lab(shelf: str, *_: Any) -> tuple[Any, Any, Any]:
+    sessions, none = (
+        service().sessions.recent(shelf),
+        "None. Open a recording on the Load page to start one." if shelf == "open" else "None.",
+    )
+    listed = (
+        parts.table(
+            ["Name", "Owner", "Recording", "Last change", "Notes", ""], [_row(one) for one in sessions]
+        )
+        if sessions
+        else parts.hint(none)
+    )
+    jobs = [
+        [
+            service().sessions.get(job.session).state.name,
+            job.owner,
+            _JOBS[job.kind],
+            f"{job.progress:.0%}" if job.status == "running" else job.status,
+            parts.button("Cancel", "cancel", job.id),
+        ]
+        for job in service().jobs.active()
+    ]
+    queue = (
+        parts.table(["Session", "Who", "Job", "Progress", ""], jobs)
+        if jobs
+        else parts.hint("Nothing is running. When several people wait, they take turns.")
+    )
+    words = f"Preprocessed signals: {service().workspace.cache.describe()}. Those used least recently go first. Results are not part of it."
+    return listed, queue, [parts.hint(words), parts.button("Clear the cache", "clear_cache")]
+
+
+@action
+def rename_session(deed: Deed) -> None:
+    identifier, seen = deed.value
+    service().sessions.update(
+        identifier, lambda state: state.changed(name=str(deed.typed).strip()), person(), int(seen)
+    )
+
+
+@action
+def duplicate_session(deed: Deed) -> None:
+    service().duplicate(deed.value, person())
+
+
+@action
+def import_session(deed: Deed) -> None:
+    with deed.upload("session") as upload:
+        go("/results", transfer.import_session(service(), upload.path, upload.name, person()))
+
+
+@action
+def clear_cache(deed: Deed) -> None:
+    service().workspace.cache.clear()
+    say("The cache is cleared. Recordings are read again when they are needed.")

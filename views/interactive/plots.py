@@ -1,0 +1,81 @@
+"""What all Plotly figures share. They are plain dictionaries, which cost no time to validate."""
+
+import base64
+import html
+from typing import Any
+
+import numpy as np
+from dash import dcc
+
+from mealfp.views import palette
+
+Plot = dict[str, Any]
+
+
+def packed(values: Any, dtype: str = "f4") -> dict[str, str]:
+    """An array in Plotly's binary form, a third the size of JSON numbers."""
+    array = np.ascontiguousarray(values, dtype=f"<{dtype}")
+    return {
+        "dtype": dtype,
+        "bdata": base64.b64encode(array.tobytes()).decode(),
+        "shape": ",".join(map(str, array.shape)),
+    }
+
+
+def text(words: str) -> str:
+    """Plotly reads tags and templates in its labels; a user's words must stay words."""
+    return html.escape(words, quote=False).replace("%", "&#37;").replace("$", "&#36;")
+
+
+def axis(title: str = "", **options: Any) -> dict[str, Any]:
+    look = {
+        "zeroline": False,
+        "gridcolor": "#eef0f1",
+        "linecolor": palette.FAINT,
+        "ticks": "outside",
+        "tickcolor": palette.FAINT,
+        "ticklen": 3,
+    }
+    return {"title": {"text": title, "standoff": 4}, **look, **options}
+
+
+def plot(data: list[dict[str, Any]], **layout: Any) -> Plot:
+    look = {
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": palette.INK},
+        "margin": {"l": 56, "r": 12, "t": 26, "b": 40},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "modebar": {"color": palette.MUTED, "activecolor": palette.ACCENT, "bgcolor": "white"},
+        "hovermode": "closest",
+    }
+    return {"data": data, "layout": look | layout}
+
+
+def note(words: str) -> Plot:
+    """An empty figure that says why it is empty."""
+    hidden = {"visible": False, "fixedrange": True}
+    label = {
+        "text": text(words),
+        "showarrow": False,
+        "xref": "paper",
+        "yref": "paper",
+        "font": {"color": palette.MUTED, "size": 13},
+    }
+    return plot([], xaxis=hidden, yaxis=hidden, annotations=[label])
+
+
+def graph(identifier: str, height: int, *tools: str) -> dcc.Graph:
+    config: Any = {
+        "showSendToCloud": False,
+        "displaylogo": False,
+        "doubleClick": "autosize",
+        "showTips": False,
+        "displayModeBar": bool(tools),
+        "modeBarButtons": [list(tools)],
+    }
+    return dcc.Graph(
+        id=identifier, figure=note(""), config=config, style={"height": f"{height}px"}, responsive=True
+    )
+
+
+def zoomable(identifier: str, height: int) -> dcc.Graph:
+    return graph(identifier, height, "zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "autoScale2d")

@@ -1,0 +1,223 @@
+"""Zoomable traces, spectra and timelines."""
+
+from typing import Any
+
+import numpy as np
+
+from mealfp.model.curves import Curve, Inspection, Marks, Picture
+from mealfp.views import palette, wording
+from mealfp.views.interactive.plots import Plot, axis, packed, plot, text
+
+Span = tuple[float, float]
+
+_MOST_PEAKS = 600
+
+
+def _line(curve: Curve, colour: str, **options: Any) -> dict[str, Any]:
+    style = {"color": colour, "width": 1, "simplify": False}
+    return {
+        "x": packed(curve.x, "f8"),
+        "y": packed(curve.y),
+        "mode": "lines",
+        "line": style,
+        "name": text(curve.name),
+        **options,
+    }
+
+
+def _band(start: float, stop: float, colour: str, opacity: float) -> dict[str, Any]:
+    place = {"x0": start, "x1": stop, "yref": "paper", "y0": 0, "y1": 1}
+    return {
+        "type": "rect",
+        **place,
+        "fillcolor": colour,
+        "opacity": opacity,
+        "line": {"width": 0},
+        "layer": "below",
+    }
+
+
+def _pair(curves: list[Curve], colours: tuple[str, str]) -> list[dict[str, Any]]:
+    return [_line(curve, colour) for curve, colour in zip(curves, colours, strict=False)]
+
+
+def overview(curves: list[Curve], whole: Span, window: Span) -> Plot:
+    """Dragging across it selects a window; what lies outside the window is greyed."""
+    outside = [_band(whole[0], window[0], palette.INK, 0.16), _band(window[1], whole[1], palette.INK, 0.16)]
+    lines = [
+        line | {"mode": "lines+markers", "marker": {"opacity": 0, "size": 1}}
+        for line in _pair(curves, (palette.ACCENT, palette.MUTED))
+    ]
+    return plot(
+        lines,
+        xaxis=axis("Time (s)", range=whole, fixedrange=True),
+        yaxis=axis("RMS (µV)", rangemode="tozero", fixedrange=True),
+        shapes=outside,
+        dragmode="select",
+        selectdirection="h",
+        selections=[],
+    )
+
+
+def stacked(curves: list[Curve], span: Span) -> Plot:
+    """Traces one under another, on one scale."""
+    curves = [Curve(curve.name, curve.x, curve.y - np.nanmean(curve.y)) for curve in curves]
+    step = max(
+        float(f"{1.2 * np.percentile([np.nanmax(np.abs(curve.y)) for curve in curves], 75):.1g}"), 1e-3
+    )
+    lines = [
+        _line(Curve(c.name, c.x, c.y - place * step), palette.ACCENT, hoverinfo="x+name")
+        for place, c in enumerate(curves)
+    ]
+    ticks = {
+        "tickvals": [-place * step for place in range(len(curves))],
+        "ticktext": [text(curve.name) for curve in curves],
+    }
+    return plot(
+        lines,
+        xaxis=axis("Time (s)", range=span),
+        yaxis=axis(f"{step:g} µV between lines", range=[-len(curves) * step, step], fixedrange=True, **ticks),
+        showlegend=False,
+    )
+
+
+def before_and_after(curves: list[Curve], span: Span) -> Plot:
+    return plot(
+        _pair(curves, ("#9aa3a9", palette.ACCENT)),
+        xaxis=axis("Time (s)", range=span),
+        yaxis=axis("µV", fixedrange=True),
+    )
+
+
+def picture(shown: Picture) -> Plot:
+    scale = {"type": "log", "dtick": 1, "exponentformat": "power"} if shown.logarithmic else {}
+    data = _pair(shown.curves, ("#9aa3a9", palette.ACCENT) if len(shown.curves) > 1 else (palette.ACCENT, ""))
+    if shown.image is not None:
+        x, y, level = shown.image
+        low, high = np.percentile(level, [15, 99.9]).tolist()
+        bar = {"title": {"text": "dB re 1 µV²/Hz", "side": "right"}, "thickness": 10, "outlinewidth": 0}
+        data = [
+            {
+                "type": "heatmap",
+                "x": packed(x, "f8"),
+                "y": packed(y),
+                "z": packed(level),
+                "colorscale": "Viridis",
+                "zmin": low,
+                "zmax": high,
+                "colorbar": bar,
+            }
+        ]
+    return plot(
+        data,
+        xaxis=axis(shown.x_label, **scale | ({"exponentformat": "none"} if scale else {})),
+        yaxis=axis(shown.y_label, **scale),
+        title={"text": text(shown.title), "font": {"size": 12}, "x": 0.5, "y": 0.98},
+        showlegend=len(shown.curves) > 1,
+    )
+
+
+def _level(span: Span, value: float, name: str, dash: str, **options: Any) -> dict[str, Any]:
+    style = {"color": palette.SECOND, "width": 1.2, "dash": dash}
+    return {"x": span, "y": [value, value], "mode": "lines", "line": style, "name": name, **options}
+
+
+def _peaks(marks: Marks, span: Span) -> dict[str, Any]:
+    """Where they are too many to tell apart, the largest of each few."""
+    inside = np.flatnonzero((marks.peak_times_s >= span[0]) & (marks.peak_times_s <= span[1]))
+    if len(inside) > _MOST_PEAKS:
+        bins = ((marks.peak_times_s[inside] - span[0]) / (span[1] - span[0]) * _MOST_PEAKS).astype(int)
+        order = np.argsort(-np.abs(marks.peak_amplitudes_uv[inside]))
+        inside = inside[order[np.unique(bins[order], return_index=True)[1]]]
+    marker = {"color": palette.SECOND, "size": 4}
+    return {
+        "x": packed(marks.peak_times_s[inside], "f8"),
+        "y": packed(marks.peak_amplitudes_uv[inside]),
+        "mode": "markers",
+        "marker": marker,
+        "name": "peaks",
+    }
+
+
+def inspection(seen: Inspection) -> Plot:
+    """The trace with its peaks above, the envelope with its thresholds below, and bursts shaded across both."""
+    span, marks, lower = seen.span_s, seen.marks, {"yaxis": "y2"}
+    data = [_line(seen.trace, palette.ACCENT), _line(seen.envelope, palette.INK, **lower)]
+    shapes = []
+    if seen.average:
+        data.append(_line(seen.average, palette.INK))
+    if marks:
+        data += [
+            _peaks(marks, span),
+            _level(span, marks.peak, "threshold", "dash"),
+            _level(span, marks.high, "threshold", "dash", showlegend=False, **lower),
+        ]
+        data.append(_level(span, marks.low, "lower threshold", "dot", **lower))
+        data += [] if seen.average else [_level(span, -marks.peak, "threshold", "dash", showlegend=False)]
+        for onset_s, offset_s, corrected in marks.bursts:
+            edge = {
+                "type": "line",
+                "line": {"color": palette.SECOND if corrected else palette.INK, "width": 1 + 2 * corrected},
+                "layer": "above",
+            }
+            shapes += [
+                _band(onset_s, offset_s, palette.ACCENT, 0.12),
+                _band(onset_s, onset_s, palette.INK, 1) | edge,
+            ]
+    return plot(
+        data,
+        xaxis=axis("Time (s)", range=span, anchor="y2"),
+        yaxis=axis("µV", domain=[0.38, 1], fixedrange=True),
+        yaxis2=axis("Envelope", domain=[0, 0.33], rangemode="tozero", fixedrange=True),
+        shapes=shapes,
+        margin={"l": 56, "r": 12, "t": 46, "b": 40},
+    )
+
+
+def timeline(
+    summary: wording.Summary, envelope: np.ndarray, spikes_s: np.ndarray, chosen: int | None
+) -> Plot:
+    """Each seizure is a bar whose ``customdata`` is its number."""
+    top = float(envelope[2].max()) * 1.1
+    data = [_line(Curve("activity", envelope[0], envelope[2]), palette.INK, hoverinfo="skip")]
+    for name, events in (("seizure", summary["events"]), ("rejected", summary["rejected_events"])):
+        bars = {
+            "x": [(event["onset_s"] + event["offset_s"]) / 2 for event in events],
+            "width": [event["offset_s"] - event["onset_s"] for event in events],
+            "y": [top] * len(events),
+            "customdata": [event.get("number") for event in events],
+            "hovertext": [wording.event_title(event) if "number" in event else name for event in events],
+            "marker": {
+                "color": palette.ACCENT if name == "seizure" else palette.FAINT,
+                "opacity": [0.5 if event.get("number", chosen) == chosen else 0.18 for event in events],
+            },
+        }
+        data += [{"type": "bar", "name": name, "hoverinfo": "text", **bars}] if events else []
+    waves_s = [wave["onset_s"] for wave in summary["depolarizations"]]
+    for name, times, symbol in (
+        ("interictal", spikes_s, "line-ns-open"),
+        ("depolarisation", waves_s, "triangle-down"),
+    ):
+        marker = {"symbol": symbol, "color": palette.SECOND, "size": 9}
+        data += (
+            [
+                {
+                    "x": packed(times, "f8"),
+                    "y": [0.9 * top] * len(times),
+                    "mode": "markers",
+                    "marker": marker,
+                    "name": name,
+                }
+            ]
+            if len(times)
+            else []
+        )
+    window = summary["recording"]["start_s"], summary["recording"]["stop_s"]
+    return plot(
+        data,
+        xaxis=axis("", range=window, ticksuffix=" s", fixedrange=True),
+        yaxis=axis("µV", range=[0, top], fixedrange=True, nticks=3),
+        barmode="overlay",
+        margin={"l": 46, "r": 12, "t": 22, "b": 22},
+        showlegend=True,
+    )
