@@ -21,7 +21,7 @@ window.mealfp = window.mealfp || {};
   function valueOf(control) {
     if (!control) return null;
     const input = control.matches("input, select, textarea") ? control : control.querySelector("input:checked");
-    return input.type === "checkbox" ? input.checked : input.dataset.value ?? input.value;
+    return input.type === "checkbox" ? input.checked : input.value;
   }
 
   mealfp.act = function (name, value, { typed = null, fields = [] } = {}) {

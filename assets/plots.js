@@ -33,7 +33,7 @@ window.mealfp = window.mealfp || {};
 
   mealfp.zoom = function (change) {
     if (change && "xaxis.range[0]" in change) return [change["xaxis.range[0]"], change["xaxis.range[1]"]];
-    return change && change["xaxis.autorange"] ? null : dash().no_update;
+    return change && change["xaxis.autorange"] ? [0, Number.MAX_VALUE] : dash().no_update;
   };
 
   mealfp.pick = function (click, value, remembered, labels) {

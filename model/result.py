@@ -19,6 +19,7 @@ from mealfp.model import tables
 from mealfp.model.errors import MealfpError
 from mealfp.model.output import publishing
 from mealfp.model.recipe import Recipe
+from mealfp.model.stored import READING_HEADERS
 
 FORMAT_VERSION = 1
 
@@ -75,7 +76,7 @@ class Result:
     def load(cls, path: Path) -> "Result":
         """A stored result. Each table and array is read when it is first used."""
         try:
-            with np.load(path) as archive:
+            with READING_HEADERS, np.load(path) as archive:
                 index, names = json.loads(archive["index"].item()), list(archive)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise MealfpError("The stored result is missing or damaged. Run the analysis again.") from error
@@ -91,7 +92,7 @@ class Result:
             )  # Both go into file names.
 
         def arrays(*keys: str) -> list[np.ndarray]:
-            with np.load(path) as archive:
+            with READING_HEADERS, np.load(path) as archive:
                 return [archive[key] for key in keys]
 
         def table(name: str) -> pd.DataFrame:

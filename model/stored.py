@@ -14,6 +14,10 @@ from mealfp.model.timebase import Timebase
 _ITEM = 4
 _WAITING_BYTES = 12_000_000
 
+#: Hold it to open any .npy data. NumPy parses headers with ``ast``, which in early Python 3.11 and 3.12
+#: raises SystemError when two threads are in it.
+READING_HEADERS = threading.RLock()
+
 
 class ArrayFile:
     """A float32 matrix in a .npy file, read and written in pieces from any thread.
@@ -29,8 +33,9 @@ class ArrayFile:
         self._lock = threading.Lock()
         self._waiting: list[tuple[int, int, np.ndarray]] = []
         if shape is None:
-            np.lib.format.read_magic(self._file)
-            self.shape = np.lib.format.read_array_header_1_0(self._file)[0]
+            with READING_HEADERS:
+                np.lib.format.read_magic(self._file)
+                self.shape = np.lib.format.read_array_header_1_0(self._file)[0]
         else:
             self.shape = shape
             header = {"descr": "<f4", "fortran_order": False, "shape": shape}

@@ -15,7 +15,7 @@ from mealfp.views.interactive import parts, plots
 from mealfp.views.interactive.grid import Grid, grid_plot
 from mealfp.views.interactive.plots import Plot
 
-PICKER_PIXELS = 300
+PICKER_PIXELS = 270
 
 
 def register_zoom(graph: str) -> Input:

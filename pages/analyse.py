@@ -34,11 +34,11 @@ def _layout(desk: Desk) -> Component:
         parts.row(save, parts.upload_button("Use a recipe file…", "recipe", "upload_recipe")),
     )
     trace = parts.card(
-        None, html.Div(id="analyse-outcome", className="line"), _electrode.zoomable("analyse-trace", 290)
+        None, html.Div(id="analyse-outcome", className="line"), _electrode.zoomable("analyse-trace", 280)
     )
     pick = parts.card(None, *_electrode.picker("analyse", desk.raw.labels, _electrode.first_to_show(desk)))
     transform = parts.card(
-        None, parts.choice("transform", previews.TRANSFORMS, "welch"), plots.graph("analyse-transform", 295)
+        None, parts.choice("transform", previews.TRANSFORMS, "welch"), plots.graph("analyse-transform", 270)
     )
     settings = [forms.form(desk.recipe, section) for section in _SECTIONS]
     return parts.columns(

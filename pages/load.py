@@ -39,7 +39,7 @@ def layout(session: str | None = None, **_: Any) -> Component:
         ),
         parts.on_change(
             parts.labelled(
-                "Folder or file", dbc.Input(id="path", size="sm", debounce=True, autocomplete="off")
+                "Folder or file", dbc.Input(id="path", value=str(start), size="sm", debounce=True, autocomplete="off")
             ),
             "browse",
         ),

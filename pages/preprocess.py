@@ -23,14 +23,14 @@ _ELECTRODE = _electrode.register_picker("preprocess")
 
 def _layout(desk: Desk) -> Component:
     settings = [forms.form(desk.recipe, section) for section in ("downsampling", "hum", "filter", "quality")]
-    words = "Before: downsampled, less its offset. After: without hum, and band-passed. Drag to zoom."
+    words = "Before: downsampled, less its offset. After: without hum, and band-passed. Double-click to see all."
     trace = parts.card(
         None,
         parts.row(html.H2("Before and after"), parts.hint(words)),
-        _electrode.zoomable("preprocess-trace", 225),
+        _electrode.zoomable("preprocess-trace", 270),
     )
     pick = parts.card(None, *_electrode.picker("preprocess", desk.raw.labels, _electrode.first_to_show(desk)))
-    spectrum = parts.card(None, plots.graph("preprocess-spectrum", 275), html.Div(id="preprocess-outcome"))
+    spectrum = parts.card(None, plots.graph("preprocess-spectrum", 262), html.Div(id="preprocess-outcome"))
     return parts.columns("form-first", settings, [trace, parts.columns("picker-first", pick, spectrum)])
 
 
@@ -62,7 +62,9 @@ def show_signals(pulse: Pulse, label: str, zoom: previews.Span | None) -> tuple[
     desk = desk_at(pulse)
     if not desk.prepared:
         return _electrode.not_ready(desk), plots.note("")
-    span = previews.shown_span(desk.prepared[0].signal, zoom)
+    signal = desk.prepared[0].signal
+    middle_s = signal.start_s + signal.duration_s / 2
+    span = previews.shown_span(signal, zoom, (middle_s - 1, middle_s + 1))
     traces, spectra = previews.before_and_after(desk.prepared[0], desk.recipe, label, span)
     spectrum = Picture(f"Spectrum of {label}", "Frequency (Hz)", "µV²/Hz", spectra, logarithmic=True)
     return signals.before_and_after(traces, span), signals.picture(spectrum)

@@ -60,3 +60,15 @@ def as_typed(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def reference(recipe: type[BaseModel]) -> str:
+    """Every parameter as Markdown tables: the body of docs/parameters.md."""
+    lines = []
+    for name, section in sections(recipe).items():
+        lines += ["", f"## {section.__doc__}: `[{name}]`", "", "| Parameter | Default | Allowed | Meaning |", "|---|---|---|---|"]
+        for entry in parameters(section):
+            default = f"{as_typed(entry.default)} {entry.unit * (entry.default not in (None, (), 'auto'))}".strip()
+            allowed = ", ".join(entry.choices) or entry.bounds
+            lines.append(f"| `{entry.name}` | {default} | {allowed} | {entry.title}. {entry.about} |")
+    return "\n".join(lines) + "\n"

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from mealfp.model.errors import MealfpError, writing_to
+from mealfp.model.stored import READING_HEADERS
 
 Loaded = TypeVar("Loaded")
 
@@ -79,7 +80,7 @@ class Cache:
         if not self.has(key):
             return None
         try:
-            loaded = load(self.folder / key)
+            loaded = self._load(key, load)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             self._remove(self.folder / key)
             return None
@@ -112,6 +113,10 @@ class Cache:
                         raise
             finally:
                 shutil.rmtree(draft, ignore_errors=True)
+            return self._load(key, load)
+
+    def _load(self, key: str, load: Callable[[Path], Loaded]) -> Loaded:
+        with READING_HEADERS:
             return load(self.folder / key)
 
     def entries(self, prefix: str = "") -> list[Entry]:

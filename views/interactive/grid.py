@@ -1,6 +1,7 @@
 """The electrode grid: the one way to choose electrodes."""
 
 import re
+import secrets
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -67,6 +68,9 @@ def grid_plot(grid: Grid, *, pixels: int, drag: str | bool = False, lines_clicka
         showlegend=False,
         dragmode=drag,
         selections=[],
+        # A redraw keeps the tool that the user has picked, and drops the outline that they drew.
+        uirevision=str(drag),
+        selectionrevision=secrets.token_hex(4),
         modebar={"color": palette.MUTED, "activecolor": palette.ACCENT, "bgcolor": "white"},
         **_anatomy(grid),
     )

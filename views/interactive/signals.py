@@ -90,7 +90,14 @@ def before_and_after(curves: list[Curve], span: Span) -> Plot:
 
 
 def picture(shown: Picture) -> Plot:
-    scale = {"type": "log", "dtick": 1, "exponentformat": "power"} if shown.logarithmic else {}
+    across: dict[str, Any] = {}
+    up: dict[str, Any] = {}
+    if shown.logarithmic:  # A filter's stop band falls without end; it must not squeeze the rest.
+        levels = np.log10(np.concatenate([curve.y for curve in shown.curves]) + 1e-12)
+        foot = max(levels.min(), np.percentile(levels, 25) - 2.5)
+        across = {"type": "log", "dtick": 1, "exponentformat": "none"}
+        up = {"type": "log", "dtick": 1 + (levels.max() - foot) // 6, "range": [foot, levels.max() + 0.3]}
+        up["exponentformat"] = "power"
     data = _pair(shown.curves, ("#9aa3a9", palette.ACCENT) if len(shown.curves) > 1 else (palette.ACCENT, ""))
     if shown.image is not None:
         x, y, level = shown.image
@@ -110,8 +117,8 @@ def picture(shown: Picture) -> Plot:
         ]
     return plot(
         data,
-        xaxis=axis(shown.x_label, **scale | ({"exponentformat": "none"} if scale else {})),
-        yaxis=axis(shown.y_label, **scale),
+        xaxis=axis(shown.x_label, **across),
+        yaxis=axis(shown.y_label, **up),
         title={"text": text(shown.title), "font": {"size": 12}, "x": 0.5, "y": 0.98},
         showlegend=len(shown.curves) > 1,
     )
@@ -218,6 +225,6 @@ def timeline(
         xaxis=axis("", range=window, ticksuffix=" s", fixedrange=True),
         yaxis=axis("µV", range=[0, top], fixedrange=True, nticks=3),
         barmode="overlay",
-        margin={"l": 46, "r": 12, "t": 22, "b": 22},
+        margin={"l": 46, "r": 12, "t": 22, "b": 28},
         showlegend=True,
     )

@@ -24,9 +24,9 @@ TRANSFORMS = {
     "welch": "Welch PSD",
     "fft": "FFT",
     "spectrogram": "Spectrogram",
-    "rms": "Moving RMS",
+    "rms": "RMS",
     "average": "Moving average",
-    "hilbert": "Hilbert envelope",
+    "hilbert": "Hilbert",
 }
 _MOST_SAMPLES = 1 << 19
 
@@ -73,7 +73,7 @@ def _spectrum(name: str, freqs_hz: np.ndarray, values: np.ndarray) -> Curve:
 def before_and_after(
     prepared: Prepared, recipe: Recipe, label: str, span: Span
 ) -> tuple[list[Curve], list[Curve]]:
-    """Traces and spectra of the downsampled signal, less its offset, and of the preprocessed one."""
+    """Traces in the span, and spectra, of the downsampled signal (less its offset) and the preprocessed one."""
     after, row = prepared.signal, prepared.signal.rows([label])
     shapes, spectra = [], []
     for name, signal in (("before", after.downsampled.signal), ("after", after)):
@@ -81,7 +81,7 @@ def before_and_after(
         x = signal.samples(row, columns)[0]
         trace = pyramid.reduce(x - (name == "before") * x.mean(), signal.timebase, columns, POINTS)
         shapes.append(Curve(name, trace.times_s, trace.values))
-        x = signal.samples(row, _unbroken(signal, span).columns)[0]
+        x = signal.samples(row, _unbroken(signal, shown_span(after, None)).columns)[0]
         spectra.append(
             _spectrum(name, *transforms.welch(x, signal.rate_hz, window_s=recipe.spectra.welch_window_s))
         )
@@ -154,7 +154,7 @@ def transform(prepared: Prepared, recipe: Recipe, label: str, kind: str, span: S
         signal.rate_hz,
         recipe.spectra,
     )
-    title = f"{TRANSFORMS[kind]} of {label}, {part.start_s:.1f} s to {signal.timebase.end_of(part):.1f} s"
+    title = f"{TRANSFORMS[kind]}{' envelope' * (kind == 'hilbert')} of {label}, {part.start_s:.1f} s to {signal.timebase.end_of(part):.1f} s"
     if kind in ("welch", "fft"):
         line = (
             transforms.welch(x, rate_hz, window_s=spectra.welch_window_s)

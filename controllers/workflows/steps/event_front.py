@@ -25,6 +25,8 @@ def describe_front(detector: Detector, event: Event) -> Findings:
         velocities[places[timed]] = local_velocities(
             positions, onsets[timed], resolution_s=event.resolution_s
         )
+        if spread.wave.kind == "radial":  # A plane through the tip of a cone is too flat, and so too fast.
+            velocities[spread.distances_mm < 1.5 * array.geometry.spacing_mm] = np.nan
     summary = {
         "onset_s": event.onset_s,
         "offset_s": event.offset_s,

@@ -1,0 +1,268 @@
+import json
+import re
+import zipfile
+
+import imageio_ffmpeg
+import numpy as np
+import pytest
+from PIL import Image, ImageDraw
+from playwright.sync_api import expect
+from servers import Server
+from vendor_files import GRID, GRID_MM, corrupt, packed, write_uv
+
+
+@pytest.fixture(scope="module")
+def server(slices, tmp_path_factory):
+    served = Server(tmp_path_factory.mktemp("browser") / "workspace", "--data", slices)
+    yield served
+    served.stop()
+    assert not (served.workspace / "mealfp.log").exists(), (served.workspace / "mealfp.log").read_text()
+
+
+def test_a_newcomer_walks_all_five_pages_and_sees_the_planted_truth(server, visit):
+    user = visit(server.address)
+    user.shoot("load")
+    user.press("Open a simulated example")
+    expect(user("header .badge")).to_have_text("simulated")
+    expect(user("#session-files")).to_contain_text("256MEA, pitch 200 µm")
+    truth = json.loads((server.workspace / "examples/seizure_truth.json").read_text())
+    planted = truth["seizures"][0]
+
+    user.step("Select")
+    user.plotted("select-traces", "plot.data.length == 10")
+    user.drag_on("select-traces", (20, -1), (21, -1))
+    user.plotted("select-traces", "plot._fullData[0].x[0] > 19 && plot._fullData[0].x.at(-1) < 22")
+
+    user.step("Preprocess")
+    expect(user("#preprocess-outcome")).to_contain_text("50 Hz hum removed. Left out: B7 (flat), P4 (clipped), M12 (noisy)")
+    user.set("filter.high_hz", "900")
+    expect(user(".field [role=alert]:not(:empty)")).to_contain_text("Nyquist")
+    user.set("filter.high_hz", "280")
+    expect(user("#preprocess-outcome")).to_contain_text("0.5–280 Hz")
+    user.shoot("preprocess")
+
+    user.step("Analyse")
+    user.click_on("analyse-grid", 0.8, 0.8)
+    user.plotted("analyse-trace", "plot.data[0].name == 'E5' && Math.abs(plot.layout.shapes[0].x0 - 15) < 1")
+    for name in ("FFT", "RMS", "Moving average", "Hilbert", "Spectrogram"):
+        user.choose(name)
+        user.plotted("analyse-transform", f"plot.layout.title.text.startsWith('{name}')")
+    user.shoot("analyse")
+
+    user.press("Analyse")
+    user.analysed()
+    assert user.number("fast") == pytest.approx(planted["speed_mm_s"], rel=0.05)
+    assert user.number("far") == pytest.approx(planted["reach_mm"], abs=0.01)
+    assert user.number("strong") == pytest.approx(6 * 12, rel=0.15)
+    recruited = len(planted["onsets_s"].keys() - truth["bad_electrodes"].keys())
+    expect(user(".answer-far")).to_contain_text(f"From E5, over {recruited} electrodes")
+    expect(user(".answer-bands")).to_contain_text("peaks at 11 Hz")
+    user.shoot("results")
+
+    for tab in ("Strength", "Bands", "Discharges", "Sinks and sources", "Whole recording", "Front"):
+        first = user(".gallery h2").first.inner_text()
+        user.choose(tab)
+        expect(user(".gallery h2").first).not_to_have_text(first)
+        user.pictures_loaded()
+    assert user.download(user(".formats a:text('PDF')").first).read_bytes().startswith(b"%PDF")
+    user.choose("Tables")
+    user(".ag-header-cell[col-id=onset_s]").click()
+    user(".ag-header-cell[col-id=onset_s]").click()
+    last = max(planted["onsets_s"].values())
+    expect(user(".ag-row[row-index='0'] [col-id=onset_s]")).to_have_text(re.compile(f"^({int(last - 0.3)}|{int(last + 0.3)})"))
+    user.shoot("tables")
+
+    user.press("Make the report")
+    with zipfile.ZipFile(user.download(user("text=Everything, as zip"))) as archive:
+        assert "low-pass at 280 Hz" in archive.read("report.html").decode()
+        assert json.loads(archive.read("summary.json"))["seizure"]["electrodes_recruited"] == recruited
+
+    user.page.reload()
+    assert user.number("far") == pytest.approx(planted["reach_mm"], abs=0.01)
+    user.page.go_back()
+    user.set("bursts.min_duration_s", "40")
+    expect(user("#analyse-outcome")).to_contain_text("No seizure-like event")
+
+
+def test_electrodes_and_time_are_chosen_in_every_way(server, visit):
+    user = visit(server.address)
+    user.open_and_analyse()
+    user.step("Select")
+
+    def selected(count):
+        expect(user("#selected-count")).to_have_text(f"{count} of 252 electrodes")
+        user.plotted("select-grid", f"plot.data[0].marker.opacity.filter((value) => value == 1).length == {count}")
+
+    selected(252)
+    user.click_on("select-grid", 0.8, 0.8)
+    selected(251)
+    expect(user(".step.stale")).to_have_count(2)
+    user.click_on("select-grid", 0.8, 0.8)
+    selected(252)
+    expect(user(".step.stale")).to_have_count(0)
+    user.drag_on("select-grid", (0.3, 0.3), (1.1, 0.9))
+    selected(12)
+    user.press("Invert")
+    selected(240)
+    user.click_on("select-grid", 0.8, -0.19)
+    selected(16)
+    user.choose("Add")
+    user.click_on("select-grid", -0.19, 2.0)
+    selected(31)
+    user.choose("Remove")
+    user("#typed-electrodes").fill("e, F11")
+    user("#typed-electrodes").press("Enter")
+    selected(14)
+    user.press("None")
+    selected(0)
+    user.choose("Select")
+    user("#select-grid [data-title='Lasso Select']").click()
+    user.drag_on("select-grid", (0.1, 0.1), (2.0, 0.1), (0.1, 2.0), (0.1, 0.2))
+    selected(36)
+    user.drag_on("select-overview", (5, 30), (27, 30))
+    expect(user("[name='selection.start_s']")).to_have_value(re.compile(r"^(4\.9|5|5\.1)$"))
+    user.plotted("select-traces", "plot._fullData[0].x[0] > 4.8")
+    user.shoot("select")
+    user.step("Results")
+    expect(user("#answers")).to_contain_text("stale")
+    user.press("Analyse again")
+    expect(user(".answer-far")).to_contain_text("over 35 electrodes")  # B7 is flat.
+
+
+def test_an_image_is_aligned_regions_are_drawn_and_the_movie_plays(server, visit, tmp_path):
+    def pixel(x, y):
+        """Mirrored and turned by 20°, at 200 pixels a millimetre."""
+        point = 200 * np.exp(1j * np.radians(20)) * complex(x - 1.5, 1.5 - y)
+        return np.array([450 + point.real, 420 + point.imag])
+
+    photo = Image.new("I;16", (900, 840), 40_000)
+    ImageDraw.Draw(photo).polygon([tuple(pixel(*corner)) for corner in [(-0.2, -0.2), (2.6, 0), (2.2, 2), (0, 2.6)]], 22_000)
+    for position in GRID_MM:
+        ImageDraw.Draw(photo).circle(tuple(pixel(*position)), 5, 2_000)
+    photo.save(tmp_path / "slice.tif")
+
+    user = visit(server.address)
+    user.open_and_analyse()
+    user.step("Select")
+    user.choose("Slice image and regions")
+    user.upload("Upload a slice image…", tmp_path / "slice.tif")
+    for count, label in enumerate(["C3", "O4", "D14"], 1):
+        position = GRID_MM[GRID.index(label)]
+        user.click_on("anatomy-grid", *position)
+        expect(user("#landmark")).to_have_value(label)
+        user.pictures_loaded()
+        x, y = pixel(*position) * user("#slice-image").bounding_box()["width"] / 900
+        user("#slice-image").click(position={"x": x, "y": y})
+        expect(user(".pin")).to_have_count(count)
+    expect(user("#slice")).to_contain_text("turned by 20°, mirrored")
+    user.choose("Draw a region")
+    for name, left, right in (("<b>CA3</b>", 0.5, 1.1), ("CA1", 1.5, 2.1)):
+        user("#region-name").fill(name)
+        user.plotted("anatomy-grid", "plot.layout.dragmode == 'lasso'")
+        user.drag_on("anatomy-grid", (left, 0.5), (right, 0.5), (right, 1.1), (left, 1.1), (left, 0.55))
+        expect(user("#region-list")).to_contain_text(name)
+    expect(user("#anatomy-grid .annotation-text").first).to_have_text("<b>CA3</b>")
+    user.choose("Outside the tissue")
+    user.click_on("anatomy-grid", 0.2, 0.2)
+    user.plotted("anatomy-grid", "plot.data[1].x.length == 1")
+    user.shoot("anatomy")
+
+    user.step("Results")
+    user.press("Analyse again")
+    expect(user(".answer-far")).to_contain_text("Regions in order: <b>CA3</b> → CA1")
+    user.analysed()
+    user(".gallery").evaluate("(element) => element.scrollIntoView()")
+    user.shoot("maps")
+    user.choose("Movie")
+    canvas = user("#player canvas")
+    expect(canvas).to_have_attribute("aria-label", re.compile(r"at (5\.9|6\.0)"))
+    requests, quiet = [], canvas.evaluate("(canvas) => canvas.toDataURL()")
+    user.page.on("request", lambda request: "pulse" in request.url or requests.append(request.url))
+    user("#player input").fill("300")
+    assert canvas.evaluate("(canvas) => canvas.toDataURL()") != quiet
+    user.press("Play")
+    user.page.wait_for_function("() => document.querySelector('#player input').value > 310")
+    user.press("Pause")
+    assert requests == []
+    user.shoot("movie")
+    user("[name='movie.quantity']").select_option("csd")
+    for name, value in (("start_s", "12"), ("stop_s", "12.2"), ("bin_s", "0.002"), ("slowdown", "20")):
+        user.set(f"movie.{name}", value)
+    expect(user("#player input")).to_have_attribute("max", "99")
+    user.press("Export as MP4")
+    assert imageio_ffmpeg.count_frames_and_secs(str(user.download(user("text=Download the MP4"))))[1] == pytest.approx(4, abs=0.1)
+
+
+def test_corrections_show_and_can_be_undone_and_runs_restored(server, visit):
+    user = visit(server.address)
+    user.open_and_analyse()
+    count = int(re.search(r"over (\d+)", user(".answer-far").inner_text())[1])
+    user.click_on("results-grid", 1.2, 0.8)
+    expect(user("#electrode-facts")).to_contain_text("G5: from 8.")
+    user("#new-onset").fill("9,25")
+    user.press("Correct the onset")
+    expect(user("#electrode-facts")).to_contain_text("from 9.25 s (corrected)")
+    expect(user(".answer-fast")).to_contain_text("corrected by the user")
+    user.press("Exclude the electrode")
+    expect(user(".answer-far")).to_contain_text(f"over {count - 1} electrodes")
+    user.analysed()
+    user.shoot("corrected")
+    user(".caution").filter(has_text="G5 is excluded").get_by_role("button").click()
+    expect(user(".answer-far")).to_contain_text(f"over {count} electrodes")
+    user.press("Reject the seizure")
+    expect(user("#verdict")).to_contain_text("No seizure-like event")
+    user.analysed()
+    user.choose("Runs")
+    expect(user("#details tbody tr")).to_have_count(4)
+    user.shoot("runs")
+    user("#details tbody tr").last.get_by_role("button", name="Restore").click()
+    expect(user(".answer-far")).to_contain_text(f"over {count} electrodes")
+    expect(user("#answers button")).to_have_count(0)
+
+
+def test_each_seizure_is_picked_on_the_timeline(server, visit):
+    user = visit(server.address)
+    user.press("Two seizures and a depolarisation")
+    user.press("Analyse")
+    user.analysed()
+    assert user.number("fast") == pytest.approx(0.3, rel=0.05)
+    assert user.number("depolarization") == pytest.approx(3.6, rel=0.1)
+    user.click_on("timeline", 80, 20)
+    expect(user(".answer-far")).to_contain_text("From N11")
+    assert user.number("fast") == pytest.approx(1.0, rel=0.05)
+    user.shoot("events")
+
+
+def test_the_vendors_files_run_through_the_pages(real_data, start_server, visit):
+    server = start_server("--data", real_data / "mcs")
+    for name in ("w8_20khz.h5", "w8_500hz.h5"):
+        user = visit(server.address)
+        user.file(name, name)
+        expect(user("#file")).to_contain_text("Linear8")
+        user.open_and_analyse(name, None)
+        expect(user("#answers")).to_contain_text("layout is unknown")
+        expect(user(".gallery h2").first).to_have_text("Traces")
+        user.pictures_loaded()
+        for step, graph in (("Select", "select-traces"), ("Preprocess", "preprocess-trace"), ("Analyse", "analyse-trace")):
+            user.step(step)
+            user.plotted(graph, "plot._fullData[0].x.length > 500")
+    user.shoot("unknown-layout")
+    user.step("Load")
+    user("#session-files select").select_option("0/2")
+    expect(user("#message")).to_contain_text("not voltages")
+    user("#session-files select").select_option("0/0")
+    expect(user("#session-files")).to_contain_text("was derived from another")
+    assert not (server.workspace / "mealfp.log").exists()
+
+
+def test_an_uploaded_corrupt_file_says_where_and_its_start_is_still_analysed(server, visit, tmp_path):
+    path = write_uv(tmp_path / "torn.h5", np.random.default_rng(0).normal(0, 10, (8, 600_000)), 10_000, **packed((8, 2000)))
+    corrupt(path, 400_000)
+    user = visit(server.address)
+    user.upload("Upload from this computer…", path)
+    user("#file").get_by_role("button", name="Open").click()
+    expect(user("#banner")).to_contain_text("torn.h5 is corrupt between 40.00 s and 40.20 s")
+    user.step("Select")
+    user.set("selection.stop_s", "40")
+    user.plotted("select-traces", "plot._fullData[0].x.at(-1) > 39.5")
+    expect(user("#banner")).to_be_empty()

@@ -1,0 +1,128 @@
+"""Using the app in Chromium as a person does."""
+
+import os
+import re
+import shutil
+from contextlib import contextmanager
+from urllib.parse import urlsplit
+
+from playwright.sync_api import expect, sync_playwright
+
+expect.set_options(timeout=120_000)
+
+
+def chromium_on_path():
+    return next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+
+
+@contextmanager
+def launched():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium_on_path())
+        yield browser
+        browser.close()
+
+
+class Visitor:
+    def __init__(self, browser, address):
+        self.page = browser.new_context(viewport={"width": 1366, "height": 768}, ignore_https_errors=True).new_page()
+        self.page.set_default_timeout(60_000)
+        self.faults, host = [], urlsplit(address).netloc
+        self.page.on("console", lambda message: message.type == "error" and self.faults.append(message.text))
+        self.page.on("pageerror", lambda error: self.faults.append(str(error)))
+        self.page.on("request", lambda request: urlsplit(request.url).netloc not in (host, "") and self.faults.append(request.url))
+        self.page.goto(address)
+
+    def __call__(self, selector):
+        return self.page.locator(selector)
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name, exact=True).click()
+
+    def choose(self, name):
+        """A tab, or one of a row of buttons."""
+        self("label.btn").get_by_text(name, exact=True).click()
+
+    def step(self, name):
+        self(".step").filter(has_text=name).click()
+        expect(self(".step.here")).to_contain_text(name)
+
+    def log_in(self, name, passphrase):
+        self("[name=name]").fill(name)
+        self("[name=passphrase]").fill(passphrase)
+        self.press("Log in")
+
+    def file(self, name, button):
+        self("#listing > div").filter(has_text=name).get_by_role("button", name=button, exact=True).click()
+
+    def set(self, parameter, value):
+        self(f"[name='{parameter}']").fill(value)
+        self(f"[name='{parameter}']").press("Enter")
+
+    def upload(self, button, path):
+        with self.page.expect_file_chooser() as chooser:
+            self.press(button)
+        chooser.value.set_files(path)
+
+    def download(self, link):
+        with self.page.expect_download() as download:
+            link.click()
+        return download.value.path()
+
+    def analysed(self):
+        expect(self("nav .step.done")).to_have_count(5)
+        expect(self(".job progress")).to_have_count(0)
+
+    def open_and_analyse(self, recording="slice.h5", baseline="rest.h5"):
+        self.file(recording, "Open")
+        expect(self("#session-files")).to_contain_text(recording)
+        if baseline:
+            self.file(baseline, "Baseline")
+            expect(self("#session-files")).to_contain_text(baseline)
+        self.press("Analyse")
+        self.analysed()
+
+    def number(self, answer):
+        return float(re.search(r"[\d.]+", self(f".answer-{answer} .headline").inner_text())[0])
+
+    def plotted(self, graph, condition):
+        """Wait until ``condition``, JavaScript about the Plotly element ``plot``, holds."""
+        self.page.wait_for_function(
+            f"() => {{ const plot = document.querySelector('#{graph} .js-plotly-plot'); return plot?._fullData?.length && ({condition}); }}"
+        )
+
+    def spot(self, graph, x, y):
+        """Where a point of a figure is on the screen."""
+        self.plotted(graph, "true")
+        self(f"#{graph}").scroll_into_view_if_needed()
+        return self(f"#{graph} .js-plotly-plot").evaluate(
+            """(plot, [x, y]) => { const box = plot.getBoundingClientRect(), { xaxis, yaxis } = plot._fullLayout;
+               return [box.left + xaxis._offset + xaxis.l2p(x), box.top + yaxis._offset + yaxis.l2p(y)]; }""",
+            [x, y],
+        )
+
+    def click_on(self, graph, x, y):
+        self.page.mouse.move(*self.spot(graph, x, y), steps=2)
+        self.page.wait_for_timeout(350)  # Plotly must see the pointer, and not take two clicks for a double one.
+        self.page.mouse.down()
+        self.page.mouse.up()
+
+    def drag_on(self, graph, *points):
+        self.page.wait_for_timeout(350)
+        spots = [self.spot(graph, *point) for point in points]
+        self.page.mouse.move(*spots[0])
+        self.page.mouse.down()
+        for spot in spots[1:]:
+            self.page.mouse.move(*spot, steps=4)
+        self.page.wait_for_timeout(150)
+        self.page.mouse.up()
+
+    def pictures_loaded(self):
+        self.page.wait_for_function("() => [...document.images].every((image) => image.complete && image.naturalWidth)")
+
+    def shoot(self, name):
+        """With MEALFP_SCREENSHOTS set to a folder, keep a picture of the page there."""
+        if folder := os.environ.get("MEALFP_SCREENSHOTS"):
+            self.page.wait_for_timeout(1000)
+            self.pictures_loaded()
+            self.page.screenshot(path=f"{folder}/{name}.png")

@@ -1,0 +1,107 @@
+import itertools
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from servers import Server
+from vendor_files import write_uv
+
+import mealfp
+from mealfp.controllers.simulation.recording import simulate
+from mealfp.controllers.simulation.scenario import Front, Scenario, Seizure
+
+settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def workspace(tmp_path, monkeypatch):
+    monkeypatch.setenv("MEALFP_WORKSPACE", str(tmp_path / "workspace"))
+    monkeypatch.delenv("MEALFP_PASSPHRASE", raising=False)
+    yield tmp_path / "workspace"
+    shutil.rmtree(tmp_path, ignore_errors=True)  # Recordings are large.
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = Path(os.environ.get("MEALFP_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
+    if not folder.is_dir():
+        pytest.skip(f"the real recordings are not at {folder}; MEALFP_TEST_DATA can name their folder")
+    return folder
+
+
+@pytest.fixture
+def as_recording(tmp_path):
+    """Write microvolts to a vendor file and open it."""
+    names = (tmp_path / f"signal{number}.h5" for number in itertools.count())
+    return lambda x, rate_hz=1000, labels=None, **options: mealfp.open_recording(write_uv(next(names), x, rate_hz, labels, **options))
+
+
+@pytest.fixture
+def simulated(tmp_path):
+    """Simulate a scenario and analyse it against its baseline. Returns the result and the truth."""
+
+    def run(scenario, **recipe):
+        truth = simulate(scenario, tmp_path / "simulated.h5")
+        simulate(scenario.baseline(15), tmp_path / "rest.h5")
+        recording, baseline = (mealfp.open_recording(tmp_path / name) for name in ("simulated.h5", "rest.h5"))
+        return mealfp.analyze(recording, baseline=baseline, recipe=mealfp.Recipe(**recipe)), truth
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def slices(tmp_path_factory):
+    """A folder with slice.h5, in which a seizure spreads from E5 at 0.5 mm/s at 8 s, and rest.h5."""
+    folder = tmp_path_factory.mktemp("slices")
+    scenario = Scenario(30, 2000, seizures=(Seizure(Front(8, 0.5, reach_mm=1.3), duration_s=16),))
+    simulate(scenario, folder / "slice.h5")
+    simulate(scenario.baseline(10), folder / "rest.h5")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def result(slices, tmp_path_factory):
+    recording, baseline = (mealfp.open_recording(slices / name) for name in ("slice.h5", "rest.h5"))
+    return mealfp.analyze(recording, baseline=baseline, workspace=tmp_path_factory.mktemp("workspace"))
+
+
+@pytest.fixture
+def start_server(tmp_path):
+    started = []
+
+    def start(*arguments, **options):
+        started.append(Server(tmp_path / "served", *arguments, **options))
+        return started[-1]
+
+    yield start
+    for server in started:
+        server.stop()
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    from browsing import launched
+
+    with launched() as browser:
+        yield browser
+
+
+@pytest.fixture
+def visit(chromium):
+    """Open an address in a new browser. The test fails on any console error or outside request."""
+    from browsing import Visitor
+
+    visitors = []
+
+    def open_page(address):
+        visitors.append(Visitor(chromium, address))
+        return visitors[-1]
+
+    yield open_page
+    faults = [fault for visitor in visitors for fault in visitor.faults]
+    for visitor in visitors:
+        visitor.page.context.close()
+    assert faults == []

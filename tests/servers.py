@@ -1,0 +1,135 @@
+"""A real server on loopback, and a client that speaks to it as the page does."""
+
+import http.cookiejar
+import json
+import os
+import re
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.parse
+import urllib.request
+
+
+def eventually(probe, seconds=180):
+    """The first true value that ``probe`` gives."""
+    deadline = time.monotonic() + seconds
+    while not (value := probe()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.05)
+    return value
+
+
+class Server:
+    def __init__(self, workspace, *arguments, passphrase=None, python=sys.executable):
+        self.workspace = workspace
+        command = [python, "-m", "mealfp", "serve", "--no-browser", "--workspace", workspace, *arguments]
+        command += [] if "--port" in arguments else ["--port", "0"]
+        environment = os.environ | ({"MEALFP_PASSPHRASE": passphrase} if passphrase else {})
+        self.process = subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True, env=environment, cwd=workspace.parent)
+        self.said = ""
+        while "is at" not in self.said:
+            self.said += (line := self.process.stdout.readline())
+            assert line, f"the server did not start: {self.said}"
+        self.address = re.search(r"http://[\d.]+:\d+", self.said)[0]
+
+    def workers(self):
+        import psutil
+
+        return [child for child in psutil.Process(self.process.pid).children() if "spawn_main" in " ".join(child.cmdline())]
+
+    def stop(self, *, kill=False):
+        self.process.kill() if kill else self.process.terminate()
+        self.process.stdout.close()
+        return self.process.wait(60)
+
+
+class _Stay(urllib.request.HTTPRedirectHandler):
+    def redirect_request(self, *_):
+        return None
+
+
+class Client:
+    def __init__(self, address):
+        self.address = address
+        cookies = urllib.request.HTTPCookieProcessor(http.cookiejar.CookieJar())
+        self._opener = urllib.request.build_opener(urllib.request.ProxyHandler({}), cookies, _Stay)
+
+    def request(self, path, body=None, method=None, **headers):
+        """Status, body and headers. A dictionary is sent as JSON."""
+        headers = {name.replace("_", "-"): value for name, value in headers.items()}
+        if isinstance(body, dict):
+            body, headers = json.dumps(body).encode(), headers | {"Content-Type": "application/json"}
+        try:
+            response = self._opener.open(urllib.request.Request(self.address + path, body, headers, method=method), timeout=120)
+        except urllib.error.HTTPError as error:
+            response = error
+        with response:
+            return response.status, response.read(), response.headers
+
+    def log_in(self, name, passphrase, onward="", **headers):
+        form = urllib.parse.urlencode({"name": name, "passphrase": passphrase}).encode()
+        return self.request(f"/login?next={urllib.parse.quote(onward, safe='')}", form, **headers)
+
+    def news(self, session=""):
+        return json.loads(self.request(f"/pulse?session={session}")[1])
+
+    def callback(self, outputs, inputs, state=()):
+        """Call the Dash callback with these outputs. Each is "id.property", and the others come with values."""
+
+        def entry(name, *value):
+            return dict(zip(("id", "property", "value"), (*name.split("."), *value), strict=False))
+
+        several = len(outputs) > 1
+        body = {
+            "output": f"..{'...'.join(outputs)}.." if several else outputs[0],
+            "outputs": [entry(name) for name in outputs] if several else entry(outputs[0]),
+            "inputs": [entry(*pair) for pair in inputs],
+            "state": [entry(*pair) for pair in state],
+            "changedPropIds": [inputs[0][0]],
+        }
+        status, answer, _ = self.request("/_dash-update-component", body)
+        assert status == 200, answer
+        return json.loads(answer)
+
+    def act(self, name, value=None, *, typed=None, session=None, pulse=None):
+        """Returns what the action set on the page."""
+        pulse = pulse or (self.news(session)["pulse"] if session else {})
+        sent = {"name": name, "value": value, "typed": typed}
+        return self.callback(["action-done.data"], [("action.data", sent)], [("pulse.data", pulse)]).get("sideUpdate", {})
+
+    def complaint(self, *arguments, **options):
+        return self.act(*arguments, **options)["message"]["children"]
+
+    def open(self, path):
+        return self.act("open_file", str(path))["url"]["href"].partition("=")[2]
+
+    def settle(self, session):
+        """Wait for the session's jobs; returns the last one's status."""
+        eventually(lambda: not self.news(session)["jobs"])
+        return self.news(session)["pulse"]["jobs"][0].split()[1]
+
+    def recipe(self, session):
+        return self.request(f"/sessions/{session}/recipe.toml")[1].decode()
+
+    def shown(self, session):
+        """The Results page's answers as text, and what it names as its result."""
+        outputs = ["verdict.children", "answers.children", "event.options", "event.value", "event-choice.hidden", "results-body.hidden", "shown.data"]
+        inputs = [("pulse.data", self.news(session)["pulse"]), ("event.value", None)]
+        answer = self.callback(outputs, inputs, [("shown.data", "")])["response"]
+        return json.dumps(answer, ensure_ascii=False), answer.get("shown", {}).get("data")
+
+    def summary(self, session):
+        return json.loads(self.request(f"/sessions/{session}/results/{self.shown(session)[1]['key']}/summary.json")[1])
+
+    def begin_upload(self, kind, name, size):
+        query = urllib.parse.urlencode({"kind": kind, "name": name, "size": size, "tag": 1})
+        return json.loads(self.request(f"/uploads?{query}", b"")[1])
+
+    def upload(self, kind, name, content, stop=None):
+        """Send what is missing, up to ``stop``. Returns the upload's key."""
+        state = self.begin_upload(kind, name, len(content))
+        for offset in range(state["received"], stop or len(content), 1_000_000):
+            self.request(f"/uploads/{state['key']}?offset={offset}", content[offset : offset + 1_000_000], "PUT")
+        return state["key"]
