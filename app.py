@@ -65,9 +65,7 @@ def _listen(host: str, port: int) -> socket.socket:
                 f"Port {port} is already in use, perhaps by another mealfp. Open http://127.0.0.1:{port}, or "
                 "choose another with --port."
             ) from error
-        raise MealfpError(
-            f"Cannot listen on {host}, port {port}: {error}. Check --host and --port."
-        ) from error
+        raise MealfpError(f"Cannot listen on {host}, port {port}: {error}. Check --host and --port.") from error
 
 
 def serve(
@@ -109,8 +107,7 @@ def serve(
                 print(f"The lab passphrase is {access.generated}\nNote it now: it is shown only this once.")
             access.remember_passphrase()
             print(
-                f"mealfp is at {address}" + f", for {public_url}" * bool(public_url) + " (Ctrl+C stops it)",
-                flush=True,
+                f"mealfp is at {address}" + f", for {public_url}" * bool(public_url) + " (Ctrl+C stops it)", flush=True
             )
             if browser and not shared:
                 threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()

@@ -26,18 +26,13 @@ commands = App(
 )
 
 WorkspaceOption = Annotated[
-    Path | None,
-    Parameter(help="Where caches and sessions live. Default: MEALFP_WORKSPACE, else your data folder."),
+    Path | None, Parameter(help="Where caches and sessions live. Default: MEALFP_WORKSPACE, else your data folder.")
 ]
-StreamOption = Annotated[
-    int | None, Parameter(help="The stream's number. Default: the electrodes as acquired.")
-]
+StreamOption = Annotated[int | None, Parameter(help="The stream's number. Default: the electrodes as acquired.")]
 RecordingOption = Annotated[
     int | None, Parameter(name="--recording", help="The recording's number, in a file that holds several.")
 ]
-FileArgument = Annotated[
-    Path, Parameter(name="RECORDING", help="An HDF5 file from Multi Channel DataManager.")
-]
+FileArgument = Annotated[Path, Parameter(name="RECORDING", help="An HDF5 file from Multi Channel DataManager.")]
 
 
 @contextmanager
@@ -65,14 +60,10 @@ def serve(
     *,
     data: Annotated[
         list[Path] | None,
-        Parameter(
-            help="A folder that users may browse; repeatable. Default, on loopback: here and your home."
-        ),
+        Parameter(help="A folder that users may browse; repeatable. Default, on loopback: here and your home."),
     ] = None,
     workspace: WorkspaceOption = None,
-    host: Annotated[
-        str, Parameter(help="The address to listen on. Any but loopback asks for a login.")
-    ] = "127.0.0.1",
+    host: Annotated[str, Parameter(help="The address to listen on. Any but loopback asks for a login.")] = "127.0.0.1",
     port: Annotated[int, Parameter(help="0 takes any free port.")] = 8050,
     public_url: Annotated[
         str | None, Parameter(help="Behind a proxy: the address that users type, with its sub-path.")
@@ -125,25 +116,21 @@ def analyze(
     /,
     *,
     out: Annotated[Path, Parameter(help="The folder for the results. Its other files stay.")],
-    baseline: Annotated[
-        Path | None, Parameter(help="The same slice at rest. Default: the quietest stretch.")
-    ] = None,
+    baseline: Annotated[Path | None, Parameter(help="The same slice at rest. Default: the quietest stretch.")] = None,
     recipe: Annotated[Path | None, Parameter(help="A TOML file of parameters.")] = None,
     start: Annotated[float | None, Parameter(help="The window's start in seconds.")] = None,
     stop: Annotated[float | None, Parameter(help="The window's end in seconds.")] = None,
     stream: StreamOption = None,
     recording: RecordingOption = None,
     figure_format: Annotated[list[str] | None, Parameter(help="svg or pdf, beside PNG; repeatable.")] = None,
-    movie: Annotated[
-        bool, Parameter(help="Also write movie.mp4, as the recipe's movie section says.")
-    ] = False,
+    movie: Annotated[bool, Parameter(help="Also write movie.mp4, as the recipe's movie section says.")] = False,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Analyse one recording, and write tables, figures and a report."""
     from mealfp.model.output import require_folder
     from mealfp.model.recipe import as_recipe
 
-    flags = {
+    flags: dict[str, dict[str, float | None]] = {
         "selection": {"start_s": start, "stop_s": stop},
         "source": {"stream": stream, "recording": recording},
     }

@@ -46,9 +46,7 @@ def align(positions_mm: np.ndarray, pixels: np.ndarray) -> Alignment | None:
     return min(fits, key=lambda fit: fit.error_mm)
 
 
-def backdrop(
-    image: Image.Image, alignment: Alignment, extent_mm: tuple[float, float, float, float]
-) -> Backdrop:
+def backdrop(image: Image.Image, alignment: Alignment, extent_mm: tuple[float, float, float, float]) -> Backdrop:
     left, right, top, bottom = extent_mm
     step = max(right - left, bottom - top) / _BACKDROP_PIXELS
     corner, across, down = alignment.pixels(np.array([(left, top), (left + step, top), (left, top + step)]))

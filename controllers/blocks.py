@@ -56,9 +56,7 @@ class Progress:
 SILENT = Progress()
 
 
-def stream_blocks(
-    work: Callable[[Item], Outcome], items: Sequence[Item], progress: Progress
-) -> Iterator[Outcome]:
+def stream_blocks(work: Callable[[Item], Outcome], items: Sequence[Item], progress: Progress) -> Iterator[Outcome]:
     """``work(item)`` for each item, on threads, yielded in order. So is the first error raised."""
     progress.report(0)
     pending: deque[Future[Outcome]] = deque()
@@ -79,9 +77,7 @@ def stream_blocks(
             progress.report((done + 1) / len(items))
 
 
-def run_blocks(
-    work: Callable[[Item], Outcome], items: Sequence[Item], progress: Progress = SILENT
-) -> list[Outcome]:
+def run_blocks(work: Callable[[Item], Outcome], items: Sequence[Item], progress: Progress = SILENT) -> list[Outcome]:
     return list(stream_blocks(work, items, progress))
 
 

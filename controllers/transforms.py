@@ -94,9 +94,7 @@ def hilbert_envelope(x: np.ndarray) -> np.ndarray:
 def bin_means(x: np.ndarray, width: int) -> np.ndarray:
     """Means of whole bins of ``width`` samples."""
     bins = x.shape[-1] // width
-    return x[..., : bins * width].reshape(*x.shape[:-1], bins, width) @ np.full(
-        width, 1 / width, dtype=x.dtype
-    )
+    return x[..., : bins * width].reshape(*x.shape[:-1], bins, width) @ np.full(width, 1 / width, dtype=x.dtype)
 
 
 def band_power_courses(x: np.ndarray, rate_hz: float, bands_hz: list[Band], width: int) -> list[np.ndarray]:

@@ -47,14 +47,10 @@ class DataFolders:
                 for entry in entries:
                     path = Path(entry.path)
                     with suppress(OSError, RuntimeError):
-                        if entry.name.startswith(".") or (
-                            entry.is_symlink() and not self.allows(path.resolve())
-                        ):
+                        if entry.name.startswith(".") or (entry.is_symlink() and not self.allows(path.resolve())):
                             continue
                         if entry.is_dir() or path.suffix.lower() in SUFFIXES:
                             found.append(Item(path, None if entry.is_dir() else entry.stat().st_size))
         except OSError as error:
-            raise MealfpError(
-                f"{folder} cannot be listed: {error.strerror}. Choose another folder."
-            ) from error
+            raise MealfpError(f"{folder} cannot be listed: {error.strerror}. Choose another folder.") from error
         return sorted(found, key=lambda item: (item.size is not None, item.path.name.casefold()))

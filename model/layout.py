@@ -104,8 +104,7 @@ def mea256(labels: Sequence[str], pitch_um: float | None) -> Layout:
     cells = np.array([_CELLS_256.get(label.upper(), (np.nan, np.nan)) for label in labels], dtype=float)
     if np.isnan(cells).all():
         raise MealfpError(
-            f"selection.layout is {MEA256}, but no electrode has one of its labels (A2 to R15). "
-            'Set it to "auto".'
+            f'selection.layout is {MEA256}, but no electrode has one of its labels (A2 to R15). Set it to "auto".'
         )
     return Layout(MEA256, np.round(cells * pitch_mm, 9), pitch_mm, pitch_um is None)
 

@@ -77,9 +77,7 @@ def write_mcs(
             (row, row, 0, label, "Int", "V", -12, 0, tick_us, round(STEP_UV * 1e6), 24, *filters)
             for row, label in enumerate(labels)
         ]
-        _describe(
-            stream.create_dataset("InfoChannel", data=np.array(rows, dtype=_INFO)), InfoVersion=np.int32(1)
-        )
+        _describe(stream.create_dataset("InfoChannel", data=np.array(rows, dtype=_INFO)), InfoVersion=np.int32(1))
         stream["ChannelDataTimeStamps"] = np.array([[0, 0, samples - 1]], dtype=np.int64)
         data = stream.create_dataset(
             "ChannelData",

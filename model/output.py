@@ -78,12 +78,8 @@ def _swap(scratch: Path, folder: Path, owner: str | None) -> None:
         incoming, outgoing = [_MANIFEST, *incoming], outgoing | {_MANIFEST}
     if clash := next((folder / name for name in incoming if (folder / name).is_dir()), None):
         raise MealfpError(f"{clash} is a folder, but a result has that name. Rename it, or write elsewhere.")
-    leaving = sorted(
-        (name for name in outgoing if (folder / name).exists()), key=lambda name: name != "summary.json"
-    )
-    moves = [(folder / name, old / name) for name in leaving] + [
-        (new / name, folder / name) for name in incoming
-    ]
+    leaving = sorted((name for name in outgoing if (folder / name).exists()), key=lambda name: name != "summary.json")
+    moves = [(folder / name, old / name) for name in leaving] + [(new / name, folder / name) for name in incoming]
     done: list[tuple[Path, Path]] = []
     try:
         for source, target in moves:

@@ -102,10 +102,7 @@ class Recording(ABC):
         """Microvolts at stored indices, with no regard to gaps."""
 
     def read(
-        self,
-        labels: Sequence[str] | str | None = None,
-        start_s: float | None = None,
-        stop_s: float | None = None,
+        self, labels: Sequence[str] | str | None = None, start_s: float | None = None, stop_s: float | None = None
     ) -> np.ndarray:
         """(electrodes, samples) in µV for ``start_s`` <= time < ``stop_s``, rows as in ``labels``.
 

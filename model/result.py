@@ -87,9 +87,7 @@ class Result:
         if numbers != list(range(1, len(numbers) + 1)) or not all(
             re.fullmatch("[a-z_]+", name) for name in index["tables"]
         ):
-            raise MealfpError(
-                "The stored result is damaged. Run the analysis again."
-            )  # Both go into file names.
+            raise MealfpError("The stored result is damaged. Run the analysis again.")  # Both go into file names.
 
         def arrays(*keys: str) -> list[np.ndarray]:
             with READING_HEADERS, np.load(path) as archive:
@@ -97,21 +95,15 @@ class Result:
 
         def table(name: str) -> pd.DataFrame:
             columns = index["tables"][name]
-            return tables.from_arrays(
-                columns, arrays(*(f"tables/{name}/{at}" for at in range(2 * len(columns))))
-            )
+            return tables.from_arrays(columns, arrays(*(f"tables/{name}/{at}" for at in range(2 * len(columns)))))
 
         figures = [name.removeprefix("figures/") for name in names if name.startswith("figures/")]
         figure_data = _Lazy(figures, lambda name: arrays(f"figures/{name}")[0])
-        return cls(
-            index["summary"], _Lazy(list(index["tables"]), table), Recipe(**index["recipe"]), figure_data
-        )
+        return cls(index["summary"], _Lazy(list(index["tables"]), table), Recipe(**index["recipe"]), figure_data)
 
     def event(self, number: int | None) -> dict[str, Any] | None:
         """The event of that number or, if there is none, the longest."""
-        return next(
-            (event for event in self.summary["events"] if event["number"] == number), self.summary["seizure"]
-        )
+        return next((event for event in self.summary["events"] if event["number"] == number), self.summary["seizure"])
 
     def __repr__(self) -> str:
         return f"<Result of {self.summary['recording']['name']}: {len(self.summary['events'])} event(s)>"

@@ -29,17 +29,13 @@ def read_image(content: bytes, name: str) -> Image.Image:
         with warnings.catch_warnings(action="ignore"):
             image: Image.Image = Image.open(io.BytesIO(content), formats=["PNG", "JPEG", "TIFF"])
             megapixels = image.width * image.height / 1e6
-            limits.require_within(
-                megapixels, limits.IMAGE_MEGAPIXELS, subject=name, unit="megapixels", fix=smaller
-            )
+            limits.require_within(megapixels, limits.IMAGE_MEGAPIXELS, subject=name, unit="megapixels", fix=smaller)
             image = ImageOps.exif_transpose(image)
             if image.mode.startswith(("I", "F")):
                 image = Image.fromarray(np.nan_to_num(np.asarray(image, dtype=np.float32)))
                 image.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE))
                 low, high = np.percentile(np.asarray(image), [0.2, 99.8])
-                image = Image.fromarray(
-                    np.interp(np.asarray(image), [low, high + 1e-12], [0, 255]).astype(np.uint8)
-                )
+                image = Image.fromarray(np.interp(np.asarray(image), [low, high + 1e-12], [0, 255]).astype(np.uint8))
             image = image.convert("RGB")
     except Image.DecompressionBombError as error:
         raise MealfpError(f"{name} has more than {limits.IMAGE_MEGAPIXELS} megapixels. {smaller}") from error

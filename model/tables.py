@@ -19,13 +19,9 @@ def to_csv(table: pd.DataFrame) -> str:
             column = column.map({True: "true", False: "false"})
         elif _is_text(column):
             distinct = pd.Series(column.dropna().unique()).astype(str)
-            column = column.map(
-                dict(zip(distinct, distinct.str.replace(_RISKY, "'", regex=True), strict=True))
-            )
+            column = column.map(dict(zip(distinct, distinct.str.replace(_RISKY, "'", regex=True), strict=True)))
         elif column.dtype.kind == "f":
-            column = rounded(
-                column.to_numpy(dtype=float), time=str(name).endswith("time_s") or "set_s" in str(name)
-            )
+            column = rounded(column.to_numpy(dtype=float), time=str(name).endswith("time_s") or "set_s" in str(name))
         columns[name] = column
     return str(pd.DataFrame(columns).to_csv(index=False, lineterminator="\n"))
 

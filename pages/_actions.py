@@ -39,9 +39,7 @@ class Deed:
         """The file that has just arrived; it is gone afterwards."""
         upload = service().uploads.find(self.value)
         if upload.kind != kind or upload.received != upload.size:
-            raise MealfpError(
-                f"{upload.name} has not arrived whole. Choose it again; the upload will resume."
-            )
+            raise MealfpError(f"{upload.name} has not arrived whole. Choose it again; the upload will resume.")
         try:
             yield upload
         finally:
@@ -57,10 +55,7 @@ def action(function: Callable[[Deed], None]) -> Callable[[Deed], None]:
 
 
 def say(content: Any, header: str = "") -> None:
-    set_props(
-        "message",
-        {"children": content, "header": header, "is_open": True, "duration": 0 if header else 12_000},
-    )
+    set_props("message", {"children": content, "header": header, "is_open": True, "duration": 0 if header else 12_000})
 
 
 def show_error(error: Exception) -> None:
@@ -71,9 +66,7 @@ def go(path: str, session: str | None) -> None:
     set_props("url", {"href": url(path, session=session)})
 
 
-@callback(
-    Output("action-done", "data"), Input("action", "data"), State("pulse", "data"), prevent_initial_call=True
-)
+@callback(Output("action-done", "data"), Input("action", "data"), State("pulse", "data"), prevent_initial_call=True)
 def perform(sent: dict[str, Any], pulse: Pulse | None) -> dict[str, Any]:
     pulse = pulse or {}
     try:

@@ -26,13 +26,9 @@ _HELP = {
 
 def layout(desk: Desk) -> Component:
     upload = parts.upload_button("Upload a slice image…", "image", "upload_image")
-    picture = parts.card(
-        None, parts.row(html.H2("Slice image"), upload), html.Div(id="slice", className="stack")
-    )
+    picture = parts.card(None, parts.row(html.H2("Slice image"), upload), html.Div(id="slice", className="stack"))
     if not desk.layout.known:
-        why = parts.hint(
-            "The layout is unknown, so an image can be shown, but not aligned, and there are no regions."
-        )
+        why = parts.hint("The layout is unknown, so an image can be shown, but not aligned, and there are no regions.")
         return parts.columns("halves", parts.card(None, why), picture)
     labels = sorted(desk.positions, key=selecting.natural_order)
     menu = dbc.Select(
@@ -88,9 +84,7 @@ def show_array(pulse: Pulse, tool: str, landmark: str) -> tuple[Plot, str, bool,
         regions=anatomy.regions,
         backdrop=backdrop(desk),
     )
-    removers = [
-        parts.button(f"Remove {region.name}", "remove_region", region.name) for region in anatomy.regions
-    ]
+    removers = [parts.button(f"Remove {region.name}", "remove_region", region.name) for region in anatomy.regions]
     return (
         grid_plot(grid, pixels=_PIXELS, drag=tool != "align" and "lasso"),
         _HELP[tool],
@@ -106,16 +100,15 @@ def show_slice(pulse: Pulse) -> list[Any]:
     if desk.state.image is None:
         return [
             parts.hint(
-                "Upload a photograph of the slice on the array (PNG, JPEG or TIFF). Once aligned, it lies under every map."
+                "Upload a photograph of the slice on the array (PNG, "
+                "JPEG or TIFF). Once aligned, it lies under every map."
             )
         ]
     pins = [
         html.Span(html.Span(label), className="pin", style={"left": f"{100 * x}%", "top": f"{100 * y}%"})
         for label, (x, y) in desk.state.landmarks.items()
     ]
-    picture = html.Img(
-        src=url(f"/sessions/{desk.id}/slice.png", v=desk.state.image), alt="The slice", id="slice-image"
-    )
+    picture = html.Img(src=url(f"/sessions/{desk.id}/slice.png", v=desk.state.image), alt="The slice", id="slice-image")
     buttons = [
         parts.button("Start the alignment again", "clear_landmarks"),
         parts.button("Remove the image", "remove_image"),
@@ -131,7 +124,10 @@ def _verdict(desk: Desk) -> Component:
         return parts.caution(
             "Mark one more electrode, off the line of the others, to tell whether the image is mirrored."
         )
-    words = f"Aligned: turned by {round(fit.rotation_deg)}°, {'' if fit.mirrored else 'not '}mirrored; the marks fit to {1000 * fit.error_mm:.0f} µm."
+    words = (
+        f"Aligned: turned by {round(fit.rotation_deg)}°, {'' if fit.mirrored else 'not '}mirrored; "
+        f"the marks fit to {1000 * fit.error_mm:.0f} µm."
+    )
     poor = fit.error_mm > (desk.layout.pitch_mm or 0) / 3
     return parts.caution(f"{words} That is poor: check each mark.") if poor else parts.hint(words)
 
@@ -163,10 +159,7 @@ def mark_landmark(deed: Deed) -> None:
 
 def _add_region(deed: Deed, outline_mm: Any) -> None:
     """One that has the name of another replaces it."""
-    name = (
-        str(deed.fields.get("region-name") or "").strip()
-        or f"Region {len(deed.desk.recipe.anatomy.regions) + 1}"
-    )
+    name = str(deed.fields.get("region-name") or "").strip() or f"Region {len(deed.desk.recipe.anatomy.regions) + 1}"
     deed.desk.edit(lambda state: selecting.with_region(state, name, outline_mm))
     set_props("region-name", {"value": ""})
 
@@ -194,9 +187,7 @@ def region_from_selection(deed: Deed) -> None:
         raise MealfpError("Select the region's electrodes on the other tab first, or draw round them here.")
     _add_region(
         deed,
-        selecting.outline_around(
-            selecting.selected(desk.state, desk.raw), desk.positions, desk.layout.pitch_mm or 1
-        ),
+        selecting.outline_around(selecting.selected(desk.state, desk.raw), desk.positions, desk.layout.pitch_mm or 1),
     )
 
 

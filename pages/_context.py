@@ -70,9 +70,8 @@ def session_page(build: Callable[[Desk], Any], *, needs_files: bool = True) -> C
         except MealfpError as error:
             return _go_and_load(str(error), None)
         if needs_files and desk.problem and not desk.can_open:
-            return _go_and_load(
-                "The example is being written." if desk.active("example") else desk.problem, session
-            )
+            waiting = parts.card(None, parts.hint("The example is being written."), dcc.Store("awaited"), id="empty")
+            return waiting if desk.active("example") else _go_and_load(desk.problem, session)
         return build(desk)
 
     return layout

@@ -46,9 +46,7 @@ def _file(desk: Desk, shown: dict[str, Any], name: str, **query: Any) -> str:
 
 def _figure(desk: Desk, shown: dict[str, Any], chart: Chart) -> Component:
     def address(kind: str, **query: Any) -> str:
-        return _file(
-            desk, shown, f"figures/{chart.name}.{kind}", event=shown["event"], v=shown["picture"], **query
-        )
+        return _file(desk, shown, f"figures/{chart.name}.{kind}", event=shown["event"], v=shown["picture"], **query)
 
     links = [html.A(kind.upper(), href=address(kind, save=1)) for kind in figures.FORMATS]
     picture = html.Img(
@@ -88,9 +86,7 @@ def show_details(shown: dict[str, Any] | None, tab: str, pulse: Pulse) -> tuple[
     return (
         tabs,
         tab,
-        html.Div(
-            [_figure(desk, shown, chart) for chart in charts if chart.group == tab], className="gallery"
-        ),
+        html.Div([_figure(desk, shown, chart) for chart in charts if chart.group == tab], className="gallery"),
     )
 
 
@@ -104,14 +100,9 @@ def _methods(desk: Desk, scene: Scene, shown: dict[str, Any]) -> Component:
 
 
 def _tables(desk: Desk, scene: Scene, shown: dict[str, Any]) -> Component:
-    names = [
-        name for name in _TABLES if name in scene.result.tables and not (scene.event and name == "electrodes")
-    ]
+    names = [name for name in _TABLES if name in scene.result.tables and not (scene.event and name == "electrodes")]
     menu = dbc.Select(
-        id="table-name",
-        options=[{"label": _TABLES[name], "value": name} for name in names],
-        value=names[0],
-        size="sm",
+        id="table-name", options=[{"label": _TABLES[name], "value": name} for name in names], value=names[0], size="sm"
     )
     return parts.card(
         None,
@@ -138,13 +129,9 @@ def show_table(name: str, shown: dict[str, Any], pulse: Pulse) -> tuple[Any, Any
 
 def _movie(desk: Desk, scene: Scene, shown: dict[str, Any]) -> Component:
     settings = parts.card(
-        "Movie",
-        *(forms.field(desk.recipe, f"movie.{name}") for name in Movie.model_fields),
-        html.Div(id="movie-file"),
+        "Movie", *(forms.field(desk.recipe, f"movie.{name}") for name in Movie.model_fields), html.Div(id="movie-file")
     )
-    return parts.columns(
-        "form-first", settings, parts.card(None, html.Div(id="player"), dcc.Store("movie-address"))
-    )
+    return parts.columns("form-first", settings, parts.card(None, html.Div(id="player"), dcc.Store("movie-address")))
 
 
 @callback(
@@ -167,9 +154,7 @@ def show_movie(pulse: Pulse, shown: dict[str, Any], loaded: str | None) -> tuple
     return no_update if address == loaded else address, export
 
 
-clientside_callback(
-    ClientsideFunction("mealfp", "play"), Input("movie-address", "data"), prevent_initial_call=True
-)
+clientside_callback(ClientsideFunction("mealfp", "play"), Input("movie-address", "data"), prevent_initial_call=True)
 
 
 @action
@@ -196,7 +181,10 @@ def _runs(desk: Desk, scene: Scene, shown: dict[str, Any]) -> Component:
                 html.B("Current") if current else parts.button("Restore", "restore_run", run.result),
             ]
         )
-    words = "Each run's longest seizure. Restoring a run brings back its parameters, selection and corrections; no run is lost."
+    words = (
+        "Each run's longest seizure. Restoring a run brings back its parameters, "
+        "selection and corrections; no run is lost."
+    )
     older = f" The newest {_MOST_RUNS} of {len(runs)} are listed." * (len(runs) > _MOST_RUNS)
     return parts.card(
         "Runs",

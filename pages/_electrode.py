@@ -47,7 +47,7 @@ def register_picker(page: str) -> Input:
     return Input(f"{page}-electrode", "value")
 
 
-def picker(page: str, labels: list[str], first: str, pixels: int = PICKER_PIXELS) -> list[Component]:
+def picker(page: str, labels: list[str], first: str | None, pixels: int = PICKER_PIXELS) -> list[Component]:
     options = sorted(labels, key=selecting.natural_order)
     menu = dbc.Select(id=f"{page}-electrode", options=options, value=first, size="sm")
     return [plots.graph(f"{page}-grid", pixels), parts.labelled("Electrode", menu)]
@@ -71,7 +71,7 @@ def activity_grid(desk: Desk, **options: Any) -> Grid:
         statuses = prepared.statuses(desk.recipe.changed(selection={"electrodes": ()}))
         remarks = {label: status for label, status in zip(labels, statuses, strict=True) if status != OK}
     dimmed = set(labels) - set(selecting.selected(desk.state, desk.raw))
-    shared = {"dimmed": dimmed, "regions": desk.recipe.anatomy.regions, "backdrop": backdrop(desk)}
+    shared: dict[str, Any] = {"dimmed": dimmed, "regions": desk.recipe.anatomy.regions, "backdrop": backdrop(desk)}
     return Grid(labels, desk.layout, values, "µV RMS", remarks, **shared | options)
 
 

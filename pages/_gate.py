@@ -38,7 +38,7 @@ def _plain(words: str, status: int) -> flask.Response:
 
 
 class _Gate:
-    def __init__(self, access: Access, script_hashes: Callable[[], list[str]]) -> None:
+    def __init__(self, access: Access, script_hashes: Callable[[], Iterable[str]]) -> None:
         self._access, self._prefix = access, access.public.prefix if access.public else ""
         self._script_hashes = script_hashes
 
@@ -68,9 +68,7 @@ class _Gate:
             return None
         if self._access.needs_login and session.get("ticket") != self._access.ticket:
             if request.method == "GET" and "text/html" in request.headers.get("Accept", ""):
-                return flask.redirect(
-                    f"{self._prefix}/login?next={quote(request.full_path.rstrip('?'), safe='')}"
-                )
+                return flask.redirect(f"{self._prefix}/login?next={quote(request.full_path.rstrip('?'), safe='')}")
             return _plain("Log in first.", 401)
         if "browser" not in session:
             session["browser"] = secrets.token_hex(8)
@@ -88,9 +86,7 @@ class _Gate:
         complaint, status = "", 200
         if request.method == "POST" and self._access.needs_login:
             # Only the last address is the proxy's own word; a client can make up those before it.
-            address = (
-                request.headers.get("X-Forwarded-For", request.remote_addr or "").rpartition(",")[2].strip()
-            )
+            address = request.headers.get("X-Forwarded-For", request.remote_addr or "").rpartition(",")[2].strip()
             complaint, status = "Type your name too.", 400
             if name:
                 verdict = self._access.check(request.form.get("passphrase", ""), address)
@@ -120,7 +116,7 @@ def _explain(error: Exception) -> ResponseReturnValue:
     return _plain(failures.for_user(error), 400 if isinstance(error, MealfpError) else 500)
 
 
-def guard(server: flask.Flask, access: Access, script_hashes: Callable[[], list[str]]) -> None:
+def guard(server: flask.Flask, access: Access, script_hashes: Callable[[], Iterable[str]]) -> None:
     gate, public = _Gate(access, script_hashes), access.public
     server.secret_key = access.secret
     server.config.update(

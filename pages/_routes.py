@@ -57,18 +57,11 @@ def pulse() -> dict[str, Any]:
     return {
         "pulse": service().pulse(session),
         "jobs": [
-            {
-                "id": job.id,
-                "text": _WAITING.get(job.status, job.message or "Starting"),
-                "progress": job.progress,
-            }
+            {"id": job.id, "text": _WAITING.get(job.status, job.message or "Starting"), "progress": job.progress}
             for job in own
         ],
         "others": len(active) - len(own),
-        "lab": [
-            service().sessions.last_change(),
-            [(job.id, job.status, round(job.progress, 1)) for job in active],
-        ],
+        "lab": [service().sessions.last_change(), [(job.id, job.status, round(job.progress, 1)) for job in active]],
     }
 
 
@@ -171,7 +164,5 @@ def begin_upload() -> dict[str, Any]:
 @blueprint.put("/uploads/<key>")
 def add_to_upload(key: str) -> dict[str, Any]:
     return {
-        "received": service().uploads.add(
-            key, request.args.get("offset", -1, type=int), request.get_data(cache=False)
-        )
+        "received": service().uploads.add(key, request.args.get("offset", -1, type=int), request.get_data(cache=False))
     }

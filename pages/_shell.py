@@ -17,6 +17,7 @@ from dash import (
     dcc,
     html,
     no_update,
+    set_props,
 )
 from dash.development.base_component import Component
 
@@ -30,13 +31,7 @@ INDEX = """<!DOCTYPE html>
 <body>{%app_entry%}<footer>{%config%}{%scripts%}{%renderer%}</footer></body>
 </html>"""
 
-_STEPS = {
-    "/": "Load",
-    "/select": "Select",
-    "/preprocess": "Preprocess",
-    "/analyse": "Analyse",
-    "/results": "Results",
-}
+_STEPS = {"/": "Load", "/select": "Select", "/preprocess": "Preprocess", "/analyse": "Analyse", "/results": "Results"}
 _SIGNS = {"done": "✓", "stale": "!", "running": "…"}
 
 
@@ -81,9 +76,7 @@ def show_header(pulse: Pulse | None, pathname: str) -> tuple[Any, Any]:
         html.H1("mealfp"),
         html.Nav(steps),
         dcc.Link(
-            "Sessions",
-            url("/sessions", session=session),
-            className="step apart" + " here" * (here == "/sessions"),
+            "Sessions", url("/sessions", session=session), className="step apart" + " here" * (here == "/sessions")
         ),
         html.Div(_about(desk) if desk else None, className="about"),
     ]
@@ -96,6 +89,12 @@ def show_header(pulse: Pulse | None, pathname: str) -> tuple[Any, Any]:
             )
         )
     return header, _banner(desk) if desk and here != "/sessions" else None
+
+
+@callback(Output("awaited", "data"), PULSE, State("url", "pathname"))
+def show_page_once_it_can_be(pulse: Pulse, pathname: str) -> None:
+    if (desk := desk_at(pulse)).can_open:
+        set_props("url", {"href": f"{pathname}?session={desk.id}&ready"})
 
 
 def _about(desk: Desk) -> list[Any]:
@@ -118,9 +117,7 @@ def _banner(desk: Desk) -> list[Component]:
     return lines
 
 
-@callback(
-    Output({"parameter": ALL}, "value"), PULSE, State({"parameter": ALL}, "value"), prevent_initial_call=True
-)
+@callback(Output({"parameter": ALL}, "value"), PULSE, State({"parameter": ALL}, "value"), prevent_initial_call=True)
 def follow_parameters(pulse: Pulse, shown: list[Any]) -> list[Any]:
     """Only values that differ are set, so what someone is typing stays."""
     state = desk_at(pulse).state

@@ -41,9 +41,7 @@ def _layout(desk: Desk) -> Component:
         None, parts.choice("transform", previews.TRANSFORMS, "welch"), plots.graph("analyse-transform", 270)
     )
     settings = [forms.form(desk.recipe, section) for section in _SECTIONS]
-    return parts.columns(
-        "form-first", [*settings, recipe], [trace, parts.columns("picker-first", pick, transform)]
-    )
+    return parts.columns("form-first", [*settings, recipe], [trace, parts.columns("picker-first", pick, transform)])
 
 
 layout = session_page(_layout)
@@ -55,9 +53,7 @@ def show_outcome(pulse: Pulse) -> list[Any]:
     events = desk.result().summary["events"] if desk.is_analysed else desk.early_events
     if events is None:
         words = (
-            "Analysing…"
-            if desk.active("analyze")
-            else "The preview shows what the detectors make of one electrode."
+            "Analysing…" if desk.active("analyze") else "The preview shows what the detectors make of one electrode."
         )
         return [
             html.Div(words, className="grow"),

@@ -31,10 +31,7 @@ def layout(session: str | None = None, **_: Any) -> Component:
     browser = parts.card(
         "Find a recording",
         parts.row(
-            *(
-                parts.button(root.name or str(root), "browse", str(root), title=str(root))
-                for root in folders.roots
-            ),
+            *(parts.button(root.name or str(root), "browse", str(root), title=str(root)) for root in folders.roots),
             parts.upload_button("Upload from this computer…", "recording", "upload_recording"),
         ),
         parts.on_change(
@@ -47,9 +44,7 @@ def layout(session: str | None = None, **_: Any) -> Component:
         dcc.Store("place", data=str(start)),
     )
     lost = parts.caution("This link names no session in this workspace.") if session and not desk else None
-    return parts.columns(
-        "halves", [lost, browser], [html.Div(id="file"), _session_card(desk) if desk else _welcome()]
-    )
+    return parts.columns("halves", [lost, browser], [html.Div(id="file"), _session_card(desk) if desk else _welcome()])
 
 
 def _welcome() -> Component:
@@ -61,18 +56,14 @@ def _welcome() -> Component:
         [
             parts.card(
                 "How far, how fast, how strongly, in which bands?",
-                html.P(
-                    "Open a recording from the list, add the baseline of the same slice, and press Analyse."
-                ),
+                html.P("Open a recording from the list, add the baseline of the same slice, and press Analyse."),
                 html.P("No data at hand? These are simulated, so the true answer is known:"),
                 parts.row(
                     parts.button("Open a simulated example", "open_example", "seizure", look="main"),
                     parts.button("Two seizures and a depolarisation", "open_example", "depolarization"),
                 ),
             ),
-            parts.card("Recent sessions", parts.table(["Name", "Changed by", "When"], recent))
-            if recent
-            else None,
+            parts.card("Recent sessions", parts.table(["Name", "Changed by", "When"], recent)) if recent else None,
         ],
         className="stack",
     )
@@ -111,10 +102,7 @@ def show_session(pulse: Pulse) -> list[Any]:
         parts.button("Analyse", "analyse", look="main"),
         dcc.Link("or first choose electrodes and time", url("/select", session=desk.id)),
     )
-    baseline: list[Any] = [
-        desk.state.baseline_name,
-        parts.button("Remove", "use_baseline", None, look="link"),
-    ]
+    baseline: list[Any] = [desk.state.baseline_name, parts.button("Remove", "use_baseline", None, look="link")]
     none = "None: the quietest stretch stands in. Press Baseline beside a file to use it."
     files: list[tuple[str, Any]] = [
         ("Recording", desk.state.file_name),
@@ -123,18 +111,9 @@ def show_session(pulse: Pulse) -> list[Any]:
     if desk.active("example") and not desk.can_open:
         return [go_on, parts.hint("The simulated recording is being written. That happens only once.")]
     if not desk.can_open:
-        return [
-            parts.facts(files),
-            parts.hint("If the recording has moved, find it in the list and press Relink."),
-        ]
-    about = [
-        (name, desk.layout.describe() if name == "Layout" else value) for name, value in describe(desk.raw)
-    ]
-    rest = (
-        _streams("Baseline stream", desk.baseline, "baseline_")
-        if not desk.problem and desk.baseline
-        else None
-    )
+        return [parts.facts(files), parts.hint("If the recording has moved, find it in the list and press Relink.")]
+    about = [(name, desk.layout.describe() if name == "Layout" else value) for name, value in describe(desk.raw)]
+    rest = _streams("Baseline stream", desk.baseline, "baseline_") if not desk.problem and desk.baseline else None
     return [
         go_on,
         parts.facts(files + about),
@@ -161,11 +140,7 @@ def _row(item: Item, desk: Desk | None) -> Component:
 
 
 @callback(
-    Output("listing", "children"),
-    Output("path", "value"),
-    Output("file", "children"),
-    Input("place", "data"),
-    PULSE,
+    Output("listing", "children"), Output("path", "value"), Output("file", "children"), Input("place", "data"), PULSE
 )
 def show_folder(place: str, pulse: Pulse | None) -> tuple[list[Any], Any, Any]:
     folders, desk = service().folders, desk_at(pulse) if pulse and pulse.get("revision") else None
@@ -246,17 +221,13 @@ def relink(deed: Deed) -> None:
 def choose_stream(deed: Deed) -> None:
     recording, _, stream = str(deed.typed).partition("/")
     deed.edit(
-        lambda state: state.with_parameters(
-            source={f"{deed.value}recording": recording, f"{deed.value}stream": stream}
-        )
+        lambda state: state.with_parameters(source={f"{deed.value}recording": recording, f"{deed.value}stream": stream})
     )
 
 
 @action
 def describe_session(deed: Deed) -> None:
-    deed.edit(
-        lambda state: state.changed(**{"notes" if deed.value == "notes" else "name": str(deed.typed).strip()})
-    )
+    deed.edit(lambda state: state.changed(**{"notes" if deed.value == "notes" else "name": str(deed.typed).strip()}))
 
 
 @action

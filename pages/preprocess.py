@@ -25,9 +25,7 @@ def _layout(desk: Desk) -> Component:
     settings = [forms.form(desk.recipe, section) for section in ("downsampling", "hum", "filter", "quality")]
     words = "Before: downsampled, less its offset. After: without hum, and band-passed. Double-click to see all."
     trace = parts.card(
-        None,
-        parts.row(html.H2("Before and after"), parts.hint(words)),
-        _electrode.zoomable("preprocess-trace", 270),
+        None, parts.row(html.H2("Before and after"), parts.hint(words)), _electrode.zoomable("preprocess-trace", 270)
     )
     pick = parts.card(None, *_electrode.picker("preprocess", desk.raw.labels, _electrode.first_to_show(desk)))
     spectrum = parts.card(None, plots.graph("preprocess-spectrum", 262), html.Div(id="preprocess-outcome"))

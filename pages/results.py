@@ -4,7 +4,18 @@ from typing import Any
 
 import dash
 import dash_bootstrap_components as dbc
-from dash import ClientsideFunction, Input, Output, State, callback, clientside_callback, dcc, html, no_update
+from dash import (
+    ClientsideFunction,
+    Input,
+    Output,
+    State,
+    callback,
+    clientside_callback,
+    dcc,
+    html,
+    no_update,
+    set_props,
+)
 from dash.development.base_component import Component
 from dash.exceptions import PreventUpdate
 
@@ -29,13 +40,6 @@ _SHOWN = Input("shown", "data")
 
 
 def _layout(desk: Desk) -> list[Any]:
-    labels = (
-        desk.raw.labels
-        if desk.can_open
-        else desk.result().tables["electrodes"].electrode.tolist()
-        if desk.shown_key
-        else [""]
-    )
     onset = dbc.Input(id="new-onset", size="sm", autocomplete="off", inputmode="decimal")
     fields = ["results-electrode", "event", "new-onset"]
     check = parts.card(
@@ -44,29 +48,16 @@ def _layout(desk: Desk) -> list[Any]:
         _electrode.zoomable("results-trace", 290),
         parts.row(
             parts.labelled("Onset (s)", onset),
-            parts.button(
-                "Correct the onset", "correct_onset", fields=fields, title="Type a time, or click the trace"
-            ),
+            parts.button("Correct the onset", "correct_onset", fields=fields, title="Type a time, or click the trace"),
             parts.button("Exclude the electrode", "exclude_electrode", fields=fields),
             parts.button("Reject the seizure", "reject_event", fields=fields),
         ),
     )
-    pick = parts.card(
-        None,
-        *_electrode.picker(
-            "results", labels, _electrode.first_to_show(desk) if desk.can_open else labels[0], _GRID_PIXELS
-        ),
-    )
-    body = [
-        parts.card(None, plots.graph("timeline", 105)),
-        parts.columns("map-first", pick, check),
-        _details.layout(),
-    ]
+    pick = parts.card(None, *_electrode.picker("results", desk.raw.labels if desk.can_open else [], None, _GRID_PIXELS))
+    body = [parts.card(None, plots.graph("timeline", 105)), parts.columns("map-first", pick, check), _details.layout()]
     top = [
         html.Div(id="verdict", className="grow"),
-        html.Div(
-            parts.labelled("Showing", dbc.Select(id="event", size="sm")), id="event-choice", hidden=True
-        ),
+        html.Div(parts.labelled("Showing", dbc.Select(id="event", size="sm")), id="event-choice", hidden=True),
         html.Div(id="downloads", className="line"),
     ]
     return [
@@ -145,8 +136,8 @@ def show_answers(pulse: Pulse, number: str | None, shown: Any) -> tuple[Any, ...
         if summary
         else None
     )
-    view = no_update if view == shown or early is not None else view
-    return words, answers, options, event and str(event["number"]), not events, not summary, view
+    news = no_update if view == shown or early is not None else view
+    return words, answers, options, event and str(event["number"]), not events, not summary, news
 
 
 def _standing(desk: Desk, early: bool) -> Component | None:
@@ -160,19 +151,14 @@ def _standing(desk: Desk, early: bool) -> Component | None:
             else f"Analysing…{older}"
         )
     again = (
-        None
-        if desk.problem
-        else parts.button("Analyse again" if desk.shown_key else "Analyse", "analyse", look="main")
+        None if desk.problem else parts.button("Analyse again" if desk.shown_key else "Analyse", "analyse", look="main")
     )
     if desk.shown_key:
         return parts.caution(
             ["This result is stale: the files or the parameters have changed since it was made. ", again]
         )
     return parts.card(
-        None,
-        parts.hint("Nothing has been analysed yet. The defaults suit most recordings."),
-        again,
-        id="empty",
+        None, parts.hint("Nothing has been analysed yet. The defaults suit most recordings."), again, id="empty"
     )
 
 
@@ -199,12 +185,10 @@ def _scene(pulse: Pulse, shown: dict[str, Any] | None) -> tuple[Desk, Scene]:
 
 @callback(Output("timeline", "figure"), _SHOWN, State("pulse", "data"), prevent_initial_call=True)
 def show_timeline(shown: dict[str, Any] | None, pulse: Pulse) -> Plot:
-    result = _scene(pulse, shown)[1].result
+    scene = _scene(pulse, shown)[1]
+    result = scene.result
     return signals.timeline(
-        result.summary,
-        result.figure_data["overview"],
-        result.tables["interictal"].time_s.to_numpy(),
-        shown and shown["event"],
+        result.summary, result.figure_data["overview"], result.tables["interictal"].time_s.to_numpy(), scene.number
     )
 
 
@@ -222,10 +206,11 @@ _ELECTRODE = _electrode.register_picker("results")
 def show_grid(shown: dict[str, Any] | None, label: str, pulse: Pulse) -> tuple[Plot, str]:
     desk, scene = _scene(pulse, shown)
     table = scene.electrodes
+    if label not in set(table.electrode):  # None is chosen yet.
+        options = sorted(table.electrode, key=selecting.natural_order)
+        set_props("results-electrode", {"options": options, "value": str(scene.data("shown_electrode"))})
     layout = Layout(
-        scene.result.summary["recording"]["layout"]["name"],
-        table[["x_mm", "y_mm"]].to_numpy(),
-        scene.pitch_mm,
+        scene.result.summary["recording"]["layout"]["name"], table[["x_mm", "y_mm"]].to_numpy(), scene.pitch_mm
     )
     remarks = dict(table[table.status != "ok"][["electrode", "status"]].to_numpy())
     grid = Grid(
@@ -242,24 +227,20 @@ def show_grid(shown: dict[str, Any] | None, label: str, pulse: Pulse) -> tuple[P
     )
 
 
-@callback(
-    Output("results-trace", "figure"), _SHOWN, _ELECTRODE, _electrode.register_zoom("results-trace"), PULSE
-)
+@callback(Output("results-trace", "figure"), _SHOWN, _ELECTRODE, _electrode.register_zoom("results-trace"), PULSE)
 def show_trace(shown: dict[str, Any] | None, label: str, zoom: previews.Span | None, pulse: Pulse) -> Any:
     desk, scene = _scene(pulse, shown)
+    if not label:
+        raise PreventUpdate
     if shown and shown["key"] != desk.current_key:
         return (
-            no_update
-            if desk.active("analyze")
-            else plots.note("Traces are shown for a current result. Analyse again.")
+            no_update if desk.active("analyze") else plots.note("Traces are shown for a current result. Analyse again.")
         )
     if not desk.prepared:
         return plots.note("The signal has left the cache. Press “Read the recording” on the Preprocess page.")
     span = previews.shown_span(desk.prepared[0].signal, zoom, scene.span_s)
     return signals.inspection(
-        previews.inspect(
-            desk.prepared[0], desk.recipe, label, previews.marks_from_result(scene.result, label), span
-        )
+        previews.inspect(desk.prepared[0], desk.recipe, label, previews.marks_from_result(scene.result, label), span)
     )
 
 
@@ -268,13 +249,10 @@ def _event(deed: Deed) -> dict[str, Any]:
     if not desk.is_analysed:
         raise MealfpError("Corrections apply to a current result. Wait for the analysis, or analyse again.")
     event = next(
-        (event for event in desk.result().summary["events"] if str(event["number"]) == deed.fields["event"]),
-        None,
+        (event for event in desk.result().summary["events"] if str(event["number"]) == deed.fields["event"]), None
     )
     if event is None:
-        raise MealfpError(
-            "There is no seizure to correct. Lower the threshold on the Analyse page if one was missed."
-        )
+        raise MealfpError("There is no seizure to correct. Lower the threshold on the Analyse page if one was missed.")
     return event
 
 
@@ -296,8 +274,7 @@ def reject_event(deed: Deed) -> None:
 def exclude_electrode(deed: Deed) -> None:
     label = deed.fields["results-electrode"]
     deed.desk.edit(
-        lambda state: state.with_parameters(quality={"exclude": [*state.recipe.quality.exclude, label]}),
-        reanalyse=True,
+        lambda state: state.with_parameters(quality={"exclude": [*state.recipe.quality.exclude, label]}), reanalyse=True
     )
 
 

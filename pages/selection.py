@@ -44,9 +44,7 @@ def _electrodes_and_time(desk: Desk) -> Component:
             *(parts.button(word, "select_every", word) for word in ("All", "None", "Invert")),
         ),
         plots.graph("select-grid", _GRID_PIXELS, "select2d", "lasso2d"),
-        parts.hint(
-            "A click toggles an electrode. Drag a box or lasso, or click a row's or column's name, to:"
-        ),
+        parts.hint("A click toggles an electrode. Drag a box or lasso, or click a row's or column's name, to:"),
         parts.row(
             parts.choice("select-mode", {"replace": "Select", "add": "Add", "remove": "Remove"}, "replace"),
             parts.on_change(parts.labelled("or type", typed), "select_typed", fields=["select-mode"]),
@@ -62,18 +60,13 @@ def _electrodes_and_time(desk: Desk) -> Component:
             parts.button("Whole recording", "select_window", [0, None]),
         ),
         plots.graph("select-overview", 140),
-        html.Div(
-            [forms.field(desk.recipe, f"selection.{name}") for name in ("start_s", "stop_s")],
-            className="pair",
-        ),
+        html.Div([forms.field(desk.recipe, f"selection.{name}") for name in ("start_s", "stop_s")], className="pair"),
     )
     pages = dbc.Select(id="trace-page", value="0", size="sm")
     traces = parts.card(
         None,
         parts.row(
-            html.H2("Traces"),
-            parts.hint("Drag to zoom; double-click to go back."),
-            parts.labelled("Show", pages),
+            html.H2("Traces"), parts.hint("Drag to zoom; double-click to go back."), parts.labelled("Show", pages)
         ),
         _electrode.zoomable("select-traces", 330),
     )
@@ -81,10 +74,7 @@ def _electrodes_and_time(desk: Desk) -> Component:
 
 
 @callback(
-    Output("select-body", "children"),
-    Input("select-tab", "value"),
-    State("pulse", "data"),
-    prevent_initial_call=True,
+    Output("select-body", "children"), Input("select-tab", "value"), State("pulse", "data"), prevent_initial_call=True
 )
 def show_tab(tab: str, pulse: Pulse) -> Component:
     return (_anatomy.layout if tab == "anatomy" else _electrodes_and_time)(desk_at(pulse))
@@ -98,17 +88,12 @@ clientside_callback(
     prevent_initial_call=True,
 )
 clientside_callback(
-    ClientsideFunction("mealfp", "windowAction"),
-    Input("select-overview", "selectedData"),
-    prevent_initial_call=True,
+    ClientsideFunction("mealfp", "windowAction"), Input("select-overview", "selectedData"), prevent_initial_call=True
 )
 
 
 @callback(
-    Output("select-grid", "figure"),
-    Output("selected-count", "children"),
-    Output("layout-in-use", "children"),
-    PULSE,
+    Output("select-grid", "figure"), Output("selected-count", "children"), Output("layout-in-use", "children"), PULSE
 )
 def show_grid(pulse: Pulse) -> tuple[Plot, str, str]:
     desk = desk_at(pulse)
@@ -128,9 +113,7 @@ def show_overview(pulse: Pulse) -> tuple[Plot, Any]:
         return _electrode.not_ready(desk), _electrode.read_button(desk)
     window_s = desk.inputs.preparation.window_s
     partial = desk.browsable.signal.duration_s < desk.raw.duration_s - 1 and not desk.active("prepare")
-    figure = signals.overview(
-        previews.overview(desk.browsable, window_s)[0], (0, desk.raw.duration_s), window_s
-    )
+    figure = signals.overview(previews.overview(desk.browsable, window_s)[0], (0, desk.raw.duration_s), window_s)
     return figure, parts.button("Read the rest", "read_whole") if partial else None
 
 
@@ -145,9 +128,7 @@ def show_traces(pulse: Pulse, page: str, zoom: previews.Span | None) -> tuple[Pl
     desk = desk_at(pulse)
     labels = selecting.selected(desk.state, desk.raw)
     groups = [labels[first : first + _TRACES] for first in range(0, len(labels), _TRACES)]
-    options = [
-        {"label": f"{group[0]} to {group[-1]}", "value": str(index)} for index, group in enumerate(groups)
-    ]
+    options = [{"label": f"{group[0]} to {group[-1]}", "value": str(index)} for index, group in enumerate(groups)]
     if not labels or not desk.browsable:
         return _electrode.not_ready(desk) if labels else plots.note(
             "Select electrodes on the grid to see their traces."
@@ -180,9 +161,7 @@ def select_typed(deed: Deed) -> None:
 
 @action
 def select_every(deed: Deed) -> None:
-    _select(
-        deed.desk, deed.desk.raw.labels, {"All": "replace", "None": "remove", "Invert": "toggle"}[deed.value]
-    )
+    _select(deed.desk, deed.desk.raw.labels, {"All": "replace", "None": "remove", "Invert": "toggle"}[deed.value])
 
 
 @action

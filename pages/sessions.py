@@ -15,13 +15,7 @@ from mealfp.views.interactive import parts
 dash.register_page(__name__, path="/sessions", title="Sessions · mealfp")
 
 _SHELVES = {"open": "Open", "archived": "Archived", "deleted": "Deleted"}
-_JOBS = {
-    "prepare": "Preprocessing",
-    "analyze": "Analysis",
-    "example": "Example",
-    "report": "Report",
-    "movie": "Movie",
-}
+_JOBS = {"prepare": "Preprocessing", "analyze": "Analysis", "example": "Example", "report": "Report", "movie": "Movie"}
 
 
 def layout(**_: Any) -> Component:
@@ -31,9 +25,7 @@ def layout(**_: Any) -> Component:
         parts.upload_button("Import…", "session", "import_session"),
         dcc.Link("New session", url("/"), className="btn btn-primary btn-sm"),
     )
-    below = parts.columns(
-        "halves", parts.card("Jobs", html.Div(id="queue")), parts.card("Cache", html.Div(id="cache"))
-    )
+    below = parts.columns("halves", parts.card("Jobs", html.Div(id="queue")), parts.card("Cache", html.Div(id="cache")))
     return html.Div([parts.card(None, top, html.Div(id="session-list")), below], className="stack")
 
 
@@ -56,14 +48,7 @@ def _row(session: Session) -> list[Any]:
     ]
     changed = f"{parts.when(session.changed)}, {session.changed_by}"
     link = dcc.Link(state.name, url("/results", session=identifier))
-    return [
-        link,
-        session.owner,
-        state.file_name,
-        changed,
-        state.notes[:200],
-        html.Div(buttons, className="nowrap"),
-    ]
+    return [link, session.owner, state.file_name, changed, state.notes[:200], html.Div(buttons, className="nowrap")]
 
 
 @callback(
@@ -80,9 +65,7 @@ def show_lab(shelf: str, *_: Any) -> tuple[Any, Any, Any]:
         "None. Open a recording on the Load page to start one." if shelf == "open" else "None.",
     )
     listed = (
-        parts.table(
-            ["Name", "Owner", "Recording", "Last change", "Notes", ""], [_row(one) for one in sessions]
-        )
+        parts.table(["Name", "Owner", "Recording", "Last change", "Notes", ""], [_row(one) for one in sessions])
         if sessions
         else parts.hint(none)
     )
@@ -101,7 +84,10 @@ def show_lab(shelf: str, *_: Any) -> tuple[Any, Any, Any]:
         if jobs
         else parts.hint("Nothing is running. When several people wait, they take turns.")
     )
-    words = f"Preprocessed signals: {service().workspace.cache.describe()}. Those used least recently go first. Results are not part of it."
+    words = (
+        f"Preprocessed signals: {service().workspace.cache.describe()}. "
+        "Those used least recently go first. Results are not part of it."
+    )
     return listed, queue, [parts.hint(words), parts.button("Clear the cache", "clear_cache")]
 
 

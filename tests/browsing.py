@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from playwright.sync_api import expect, sync_playwright
 
-expect.set_options(timeout=120_000)
+expect.set_options(timeout=int(os.environ.get("MEALFP_TEST_PATIENCE_S", "120")) * 1000)
 
 
 def chromium_on_path():
@@ -30,7 +30,10 @@ class Visitor:
         self.faults, host = [], urlsplit(address).netloc
         self.page.on("console", lambda message: message.type == "error" and self.faults.append(message.text))
         self.page.on("pageerror", lambda error: self.faults.append(str(error)))
-        self.page.on("request", lambda request: urlsplit(request.url).netloc not in (host, "") and self.faults.append(request.url))
+        self.page.on(
+            "request",
+            lambda request: urlsplit(request.url).netloc not in (host, "") and self.faults.append(request.url),
+        )
         self.page.goto(address)
 
     def __call__(self, selector):
@@ -46,6 +49,10 @@ class Visitor:
     def step(self, name):
         self(".step").filter(has_text=name).click()
         expect(self(".step.here")).to_contain_text(name)
+
+    def dismiss(self):
+        self("#message .btn-close").click()
+        expect(self("#message")).to_be_hidden()
 
     def log_in(self, name, passphrase):
         self("[name=name]").fill(name)

@@ -12,7 +12,9 @@ import mealfp
 from mealfp.controllers.simulation.recording import simulate
 from mealfp.controllers.simulation.scenario import Front, Scenario, Seizure
 
-settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "quick", max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("quick")
 
 
@@ -36,7 +38,9 @@ def real_data():
 def as_recording(tmp_path):
     """Write microvolts to a vendor file and open it."""
     names = (tmp_path / f"signal{number}.h5" for number in itertools.count())
-    return lambda x, rate_hz=1000, labels=None, **options: mealfp.open_recording(write_uv(next(names), x, rate_hz, labels, **options))
+    return lambda x, rate_hz=1000, labels=None, **options: mealfp.open_recording(
+        write_uv(next(names), x, rate_hz, labels, **options)
+    )
 
 
 @pytest.fixture
@@ -91,7 +95,7 @@ def chromium():
 
 @pytest.fixture
 def visit(chromium):
-    """Open an address in a new browser. The test fails on any console error or outside request."""
+    """Open an address in a new browser. The test fails on any console error, outside request or unread complaint."""
     from browsing import Visitor
 
     visitors = []
@@ -103,5 +107,6 @@ def visit(chromium):
     yield open_page
     faults = [fault for visitor in visitors for fault in visitor.faults]
     for visitor in visitors:
+        faults += visitor("#message:has-text('did not work')").all_inner_texts()
         visitor.page.context.close()
     assert faults == []

@@ -28,28 +28,22 @@ def travelled_mm(origin=None, direction_deg=None):
 def rhythm(style, t, onset_s, distance_mm, random):
     """One electrode's activity, with an RMS of 1."""
     if style == "sine":
-        x = np.sin(2 * np.pi * 9 * t + random.uniform(0, 7)) + 0.4 * np.sin(
-            2 * np.pi * 23 * t + random.uniform(0, 7)
-        )
+        x = np.sin(2 * np.pi * 9 * t + random.uniform(0, 7)) + 0.4 * np.sin(2 * np.pi * 23 * t + random.uniform(0, 7))
     elif style == "chirp":
         since = np.maximum(t - onset_s, 0)
         x = np.sin(2 * np.pi * (3 * since + 100 * (1 - np.exp(-since / 8))))
     elif style == "noise":
-        x = signal.sosfilt(
-            signal.butter(2, [5, 60], "band", fs=RATE_HZ, output="sos"), random.normal(size=len(t))
-        )
+        x = signal.sosfilt(signal.butter(2, [5, 60], "band", fs=RATE_HZ, output="sos"), random.normal(size=len(t)))
     else:
         period = 0.125 if style == "spike_wave" else 0.25
         phase = (t - distance_mm / 50) % period - 0.03
         x = 0.3 * np.exp(-0.5 * (phase / 0.02 - 2.2) ** 2) * (style == "spike_wave") - np.exp(
             -0.5 * (phase / 0.007) ** 2
         )
-    return x / x.std()
+    return x / x[t > onset_s].std()
 
 
-def seizure(
-    random, style, onsets_s, distances_mm, stop_s, *, rise_s=0.1, strength=4.0, exponent=1.0, smooth=False
-):
+def seizure(random, style, onsets_s, distances_mm, stop_s, *, rise_s=0.1, strength=4.0, exponent=1.0, smooth=False):
     """The whole array at 1 kHz until 5 s after ``stop_s``. An infinite onset means not recruited."""
     x = noise(random, len(onsets_s), np.ceil(stop_s) + 5, exponent)
     t = np.arange(x.shape[1]) / RATE_HZ
@@ -57,9 +51,7 @@ def seizure(
     for row in np.flatnonzero(np.isfinite(onsets_s)):
         gate = np.clip((t - onsets_s[row]) / rise_s, 0, 1)
         gate = np.sin(np.pi / 2 * gate) ** 2 if smooth else gate
-        x[row] += (
-            sizes[row] * gate * (t < stop_s) * rhythm(style, t, onsets_s[row], distances_mm[row], random)
-        )
+        x[row] += sizes[row] * gate * (t < stop_s) * rhythm(style, t, onsets_s[row], distances_mm[row], random)
     return x
 
 

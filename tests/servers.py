@@ -27,7 +27,9 @@ class Server:
         command = [python, "-m", "mealfp", "serve", "--no-browser", "--workspace", workspace, *arguments]
         command += [] if "--port" in arguments else ["--port", "0"]
         environment = os.environ | ({"MEALFP_PASSPHRASE": passphrase} if passphrase else {})
-        self.process = subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True, env=environment, cwd=workspace.parent)
+        self.process = subprocess.Popen(
+            list(map(str, command)), stdout=subprocess.PIPE, text=True, env=environment, cwd=workspace.parent
+        )
         self.said = ""
         while "is at" not in self.said:
             self.said += (line := self.process.stdout.readline())
@@ -37,7 +39,9 @@ class Server:
     def workers(self):
         import psutil
 
-        return [child for child in psutil.Process(self.process.pid).children() if "spawn_main" in " ".join(child.cmdline())]
+        return [
+            child for child in psutil.Process(self.process.pid).children() if "spawn_main" in " ".join(child.cmdline())
+        ]
 
     def stop(self, *, kill=False):
         self.process.kill() if kill else self.process.terminate()
@@ -62,7 +66,9 @@ class Client:
         if isinstance(body, dict):
             body, headers = json.dumps(body).encode(), headers | {"Content-Type": "application/json"}
         try:
-            response = self._opener.open(urllib.request.Request(self.address + path, body, headers, method=method), timeout=120)
+            response = self._opener.open(
+                urllib.request.Request(self.address + path, body, headers, method=method), timeout=120
+            )
         except urllib.error.HTTPError as error:
             response = error
         with response:
@@ -97,7 +103,9 @@ class Client:
         """Returns what the action set on the page."""
         pulse = pulse or (self.news(session)["pulse"] if session else {})
         sent = {"name": name, "value": value, "typed": typed}
-        return self.callback(["action-done.data"], [("action.data", sent)], [("pulse.data", pulse)]).get("sideUpdate", {})
+        return self.callback(["action-done.data"], [("action.data", sent)], [("pulse.data", pulse)]).get(
+            "sideUpdate", {}
+        )
 
     def complaint(self, *arguments, **options):
         return self.act(*arguments, **options)["message"]["children"]
@@ -115,7 +123,15 @@ class Client:
 
     def shown(self, session):
         """The Results page's answers as text, and what it names as its result."""
-        outputs = ["verdict.children", "answers.children", "event.options", "event.value", "event-choice.hidden", "results-body.hidden", "shown.data"]
+        outputs = [
+            "verdict.children",
+            "answers.children",
+            "event.options",
+            "event.value",
+            "event-choice.hidden",
+            "results-body.hidden",
+            "shown.data",
+        ]
         inputs = [("pulse.data", self.news(session)["pulse"]), ("event.value", None)]
         answer = self.callback(outputs, inputs, [("shown.data", "")])["response"]
         return json.dumps(answer, ensure_ascii=False), answer.get("shown", {}).get("data")

@@ -75,7 +75,9 @@ def test_the_vendors_files_run(real_data, tmp_path, capsys, name, rate):
         ([], '[selection]\nelectrodes = ["B7"]', "left to analyse"),
     ],
 )
-def test_bad_input_exits_2_with_one_message_and_writes_nothing(slices, tmp_path, monkeypatch, capsys, arguments, recipe, message):
+def test_bad_input_exits_2_with_one_message_and_writes_nothing(
+    slices, tmp_path, monkeypatch, capsys, arguments, recipe, message
+):
     monkeypatch.chdir(tmp_path)
     write_uv(tmp_path / "other.h5", np.zeros((60, 2000)), 1000)
     (tmp_path / "recipe.toml").write_text(recipe)
@@ -102,10 +104,15 @@ def test_simulate_is_seeded_and_replaces_no_real_recording(tmp_path, monkeypatch
 def test_the_cache_can_be_seen_limited_and_cleared(slices, capsys):
     mealfp.preprocess(mealfp.open_recording(slices / "rest.h5"))
     assert (run("cache", "--limit-gb", 5), run("cache", "--clear")) == (0, 0)
-    assert [line.rpartition(": ")[2] for line in capsys.readouterr().out.splitlines()] == ["0.02 GB of 5 GB used, in 2 entries", "0.00 GB of 5 GB used, in 0 entries"]
+    assert [line.rpartition(": ")[2] for line in capsys.readouterr().out.splitlines()] == [
+        "0.02 GB of 5 GB used, in 2 entries",
+        "0.00 GB of 5 GB used, in 0 entries",
+    ]
 
 
 def test_info_loads_nothing_heavy(slices):
     script = "import sys; from mealfp.cli import main; main(['info', sys.argv[1]]); print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", script, slices / "rest.h5"], capture_output=True, check=True, cwd=slices).stdout.split()
+    loaded = subprocess.run(
+        [sys.executable, "-c", script, slices / "rest.h5"], capture_output=True, check=True, cwd=slices
+    ).stdout.split()
     assert {b"h5py", b"scipy", b"numba", b"pandas", b"matplotlib", b"dash", b"McsPy"} & set(loaded) == {b"h5py"}

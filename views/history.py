@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from mealfp.model.errors import listing
 from mealfp.model.workspace.sessions import State
 from mealfp.views import wording
 
@@ -11,17 +12,15 @@ COLUMNS = ["Seizures", "Onset", "Electrodes", "How far", "How fast", "How strong
 def headline(summary: wording.Summary) -> list[str]:
     if not (seizure := summary["seizure"]):
         return ["0"] + [""] * (len(COLUMNS) - 1)
-    counts = [
-        str(len(summary["events"])),
-        f"{seizure['onset_s']:.2f} s",
-        str(seizure["electrodes_recruited"]),
-    ]
+    counts = [str(len(summary["events"])), f"{seizure['onset_s']:.2f} s", str(seizure["electrodes_recruited"])]
     return counts + [answer.headline for answer in wording.answers(seizure)[:3]]
 
 
 def _short(value: Any) -> str:
-    if isinstance(value, list | dict):
-        return f"{len(value)} listed"
+    if isinstance(value, dict):
+        return str(value.get("electrode") or value.get("name") or listing(list(value), 4))
+    if isinstance(value, list):
+        return listing([_short(item) for item in value], 4) or "none"
     return "auto" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
 
 
@@ -29,8 +28,4 @@ def differences(then: State, now: State) -> list[str]:
     """What was otherwise in a run, among the things that decide a result."""
     old, new = (state.fields() | {"baseline": state.baseline_name or "none"} for state in (then, now))
     deciding = [name for name in old if name == "baseline" or ("." in name and not name.startswith("movie."))]
-    return [
-        f"{name}: {_short(old[name])} (now {_short(new[name])})"
-        for name in deciding
-        if old[name] != new[name]
-    ]
+    return [f"{name}: {_short(old[name])} (now {_short(new[name])})" for name in deciding if old[name] != new[name]]

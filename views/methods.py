@@ -24,7 +24,9 @@ def _span(span: float | str) -> str:
 
 
 def _weights(weights: Weighted) -> str:
-    return f"{weights.local_weight:g} robust SDs of the electrode's baseline plus {weights.global_weight:g} of the array's"
+    return (
+        f"{weights.local_weight:g} robust SDs of the electrode's baseline plus {weights.global_weight:g} of the array's"
+    )
 
 
 def _signal(summary: Summary, recipe: Recipe) -> Iterator[str]:
@@ -41,16 +43,13 @@ def _signal(summary: Summary, recipe: Recipe) -> Iterator[str]:
     if about["mains_hz"]:
         yield f"Hum at {about['mains_hz']:g} Hz and up to {recipe.hum.harmonics} times that was fitted and subtracted."
     if band.design != "none":
-        design = (
-            "Butterworth"
-            if band.design == "butterworth"
-            else f"Chebyshev type I ({band.ripple_db:g} dB ripple)"
-        )
-        high_pass = (
-            f"a high-pass at {band.low_hz:g} Hz (order {band.high_pass_order}) and " if band.low_hz else ""
-        )
+        design = "Butterworth" if band.design == "butterworth" else f"Chebyshev type I ({band.ripple_db:g} dB ripple)"
+        high_pass = f"a high-pass at {band.low_hz:g} Hz (order {band.high_pass_order}) and " if band.low_hz else ""
         passes = "forwards and backwards" if band.zero_phase else "forwards only"
-        yield f"{design} filters were applied {passes}: {high_pass}a low-pass at {band.high_hz:g} Hz (order {band.low_pass_order})."
+        yield (
+            f"{design} filters were applied {passes}: "
+            f"{high_pass}a low-pass at {band.high_hz:g} Hz (order {band.low_pass_order})."
+        )
     yield (
         f"Electrodes were flagged as flat below {recipe.quality.flat_ratio:g} and as noisy above "
         f"{recipe.quality.noisy_ratio:g} times the array's median quiet level, and as clipped above "
@@ -61,29 +60,31 @@ def _signal(summary: Summary, recipe: Recipe) -> Iterator[str]:
 def _detection(summary: Summary, recipe: Recipe) -> Iterator[str]:
     rest, bursts, peaks = summary["baseline"], recipe.bursts, recipe.peaks
     source = {"file": "a separate recording, preprocessed alike", "interval": "an interval of the recording"}
-    yield f"The baseline was {source.get(rest['kind'], 'the ' + rest['kind'] + ' of the recording')} ({rest['start_s']:g} s to {rest['stop_s']:g} s)."
-    envelope = (
-        "moving deviation"
-        if bursts.method == "moving_deviation"
-        else "moving average of the rectified signal"
-    )
     yield (
-        f"A burst was a stretch of at least {bursts.min_duration_s:g} s, with pauses under {bursts.merge_gap_s:g} s, in "
+        f"The baseline was {source.get(rest['kind'], 'the ' + rest['kind'] + ' of the recording')} "
+        f"({rest['start_s']:g} s to {rest['stop_s']:g} s)."
+    )
+    envelope = "moving deviation" if bursts.method == "moving_deviation" else "moving average of the rectified signal"
+    yield (
+        f"A burst was a stretch of at least {bursts.min_duration_s:g} s, "
+        f"with pauses under {bursts.merge_gap_s:g} s, in "
         f"which the {envelope} (window {_span(bursts.window_s)}) exceeded both {bursts.min_ratio:g} times its "
-        f"baseline median and that median plus {_weights(bursts)}; it extended to {bursts.timing_fraction:g} of that margin."
+        f"baseline median and that median plus {_weights(bursts)}; "
+        f"it extended to {bursts.timing_fraction:g} of that margin."
     )
     if bursts.refine_onsets:
         yield "Each onset was the foot of a rise in variance fitted to the signal."
-    yield f"Bursts that overlapped in time on at least {count(recipe.events.min_electrodes, 'electrode')} formed an event."
+    yield (
+        "Bursts that overlapped in time on at least "
+        f"{count(recipe.events.min_electrodes, 'electrode')} formed an event."
+    )
     course = (
         "the rectified signal above"
         if peaks.method == "amplitude"
         else f"its rectified moving average ({_span(peaks.window_s)}) above its baseline median plus"
     )
     yield f"Peaks were maxima of {course} {_weights(peaks)}, at least {peaks.min_interval_s:g} s apart."
-    bands = ", ".join(
-        f"{band_name(name)} {low:g}–{high:g}" for name, (low, high) in recipe.spectra.bands.items()
-    )
+    bands = ", ".join(f"{band_name(name)} {low:g}–{high:g}" for name, (low, high) in recipe.spectra.bands.items())
     yield (
         f"RMS and band powers ({bands} Hz; Welch 1967, {recipe.spectra.welch_window_s:g} s Hann windows) are medians "
         "over the recruited electrodes, each during its own burst."
@@ -100,20 +101,27 @@ def _spread(summary: Summary, recipe: Recipe) -> Iterator[str]:
         f"(Huber 1967). Onsets within {recipe.events.resolution_s:g} s counted as simultaneous."
     )
     if recipe.downsampling.multiunit:
-        yield f"The multi-unit front was timed where the 300–3000 Hz envelope rose at least {recipe.events.multiunit_ratio:g}-fold."
+        yield (
+            "The multi-unit front was timed where the 300–3000 Hz envelope "
+            f"rose at least {recipe.events.multiunit_ratio:g}-fold."
+        )
     if recipe.discharges.enabled:
         yield (
             f"Discharges at least {recipe.discharges.min_interval_s:g} s apart and no slower than "
-            f"{recipe.discharges.min_speed_mm_s:g} mm/s were timed by matching each electrode to their mean waveform, and fitted likewise."
+            f"{recipe.discharges.min_speed_mm_s:g} mm/s were timed by matching each "
+            "electrode to their mean waveform, and fitted likewise."
         )
     if recipe.depolarizations.enabled:
         yield (
-            f"A spreading depolarisation was a travelling negative shift of at least {recipe.depolarizations.min_amplitude_uv:g} µV "
-            f"and {recipe.depolarizations.min_duration_s:g} s in the signal before the high-pass, timed at half its depth."
+            "A spreading depolarisation was a travelling negative shift of at "
+            f"least {recipe.depolarizations.min_amplitude_uv:g} µV "
+            f"and {recipe.depolarizations.min_duration_s:g} s in the signal before the high-pass, "
+            "timed at half its depth."
         )
     if recipe.csd.enabled and summary["events"]:
         yield (
-            f"Current source density was estimated with kernel CSD (Potworowski et al. 2012) for a {recipe.csd.thickness_um:g} µm "
+            "Current source density was estimated with kernel CSD (Potworowski et al. "
+            f"2012) for a {recipe.csd.thickness_um:g} µm "
             f"slice of {recipe.csd.tissue_s_m:g} S/m under a bath of {recipe.csd.saline_s_m:g} S/m (Ness et al. 2015)."
         )
 

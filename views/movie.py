@@ -46,15 +46,11 @@ class Stage:
         with canvas(_INCHES, _DPI) as figure:
             axes = figure.subplots()
             maps.array_axes(axes, scene)
-            maps.colour_bar(
-                axes, ScalarMappable(Normalize(*frames.limits), _colour_map(frames)), frames.label
-            )
+            maps.colour_bar(axes, ScalarMappable(Normalize(*frames.limits), _colour_map(frames)), frames.label)
             (left, right), foot = axes.get_xlim(), axes.get_ylim()[0] - 0.22 * frames.pitch_mm
-            bar_mm = float(f"{(right - left) / 4:.0g}")
+            bar_mm = maps.round_down((right - left) / 3)
             start = left + frames.pitch_mm / 2
-            axes.plot(
-                [start, start + bar_mm], [foot, foot], color=palette.INK, linewidth=3, path_effects=maps.HALO
-            )
+            axes.plot([start, start + bar_mm], [foot, foot], color=palette.INK, linewidth=3, path_effects=maps.HALO)
             axes.annotate(
                 f"{bar_mm:g} mm",
                 (start + bar_mm, foot),
@@ -65,9 +61,7 @@ class Stage:
                 path_effects=maps.HALO,
             )
             axes.set_title(
-                "simulated data" if scene.result.summary["recording"]["simulated"] else " ",
-                loc="right",
-                pad=14,
+                "simulated data" if scene.result.summary["recording"]["simulated"] else " ", loc="right", pad=14
             )
             squares = maps.cells(
                 axes,
@@ -84,9 +78,7 @@ class Stage:
                 axes.transData.transform(np.asarray(path.vertices)[:4]) * flip[0] + flip[1]
                 for path in squares.get_paths()
             ]
-            self.boxes = np.rint([[*corner.min(axis=0), *corner.max(axis=0)] for corner in corners]).astype(
-                int
-            )
+            self.boxes = np.rint([[*corner.min(axis=0), *corner.max(axis=0)] for corner in corners]).astype(int)
             self.clock_at = (round(axes.bbox.x0), round(self.background.shape[0] - axes.bbox.y1 - 8))
 
 
@@ -119,10 +111,7 @@ def write_mp4(frames: Frames, stage: Stage, path: Path) -> Iterator[float]:
     # Players want a usual frame rate, so each of ours is held, or passed over, for as long as it lasts.
     rate = float(np.clip(round(frames.frames_per_s), 10, 60))
     shown = (
-        np.arange(max(round(len(frames.times_s) / frames.frames_per_s * rate), 1))
-        * frames.frames_per_s
-        / rate
-        + 1e-6
+        np.arange(max(round(len(frames.times_s) / frames.frames_per_s * rate), 1)) * frames.frames_per_s / rate + 1e-6
     ).astype(int)
     levels, decimals = frames.levels(), _decimals(frames)
     try:

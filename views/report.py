@@ -13,11 +13,7 @@ from mealfp.views import palette, wording
 from mealfp.views.figures.scene import Chart, Scene
 from mealfp.views.methods import methods_paragraph
 
-_TABLES = {
-    "burst_summary": "Bursts over the recruited electrodes",
-    "bands": "Each band's spread",
-    "regions": "Regions",
-}
+_TABLES = {"burst_summary": "Bursts over the recruited electrodes", "bands": "Each band's spread", "regions": "Regions"}
 
 
 @dataclass(frozen=True)
@@ -59,15 +55,12 @@ def report_html(result: Result, pictures: list[Picture]) -> str:
         sections.append(_section(wording.event_title(event), wording.answers(event), own, tables))
     waves = [wording.depolarization(wave) for wave in summary["depolarizations"]]
     sections.insert(
-        1,
-        _section(
-            "The whole recording", waves, [picture for picture in pictures if picture.event is None], {}
-        ),
+        1, _section("The whole recording", waves, [picture for picture in pictures if picture.event is None], {})
     )
     source = resources.files("mealfp.views").joinpath("report.html").read_text(encoding="utf-8")
-    template = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-    ).from_string(source)
+    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True).from_string(
+        source
+    )
     return template.render(
         summary=summary,
         sections=sections,

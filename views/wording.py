@@ -37,9 +37,7 @@ def event_title(event: Summary) -> str:
 
 
 def verdict(events: list[Summary]) -> str:
-    return (
-        f"{count(len(events), 'seizure-like event')} found." if events else "No seizure-like event was found."
-    )
+    return f"{count(len(events), 'seizure-like event')} found." if events else "No seizure-like event was found."
 
 
 def answers(event: Summary) -> list[Answer]:
@@ -66,9 +64,7 @@ def _far(event: Summary) -> tuple[str, list[str]]:
         return electrodes, [f"First on {event['origin']}."]
     details = [f"From {event['origin']}, over {electrodes} ({event['area_mm2']:.2f} mm²)."]
     if firing := event.get("multiunit_front"):
-        details.append(
-            f"Multi-unit firing: {_reach(firing)}, {count(firing['electrodes_recruited'], 'electrode')}."
-        )
+        details.append(f"Multi-unit firing: {_reach(firing)}, {count(firing['electrodes_recruited'], 'electrode')}.")
     if len(order := event.get("region_order", [])) > 0:
         details.append(f"Regions in order: {' → '.join(order)}.")
     return _reach(event), details
@@ -79,9 +75,7 @@ def _fast(event: Summary) -> tuple[str, list[str]]:
     if event["speed_mm_s"] is not None:
         low, high = event["speed_ci_mm_s"]
         shape = (
-            "Radial front"
-            if event["wavefront"] == "radial"
-            else f"Planar front towards {event['direction_deg']:.0f}°"
+            "Radial front" if event["wavefront"] == "radial" else f"Planar front towards {event['direction_deg']:.0f}°"
         )
         headline = f"{number(event['speed_mm_s'])} mm/s"
         details.append(f"{shape}; 95 % interval {number(low)} to {number(high)}, R² {event['fit_r2']:.2f}.")
@@ -89,9 +83,7 @@ def _fast(event: Summary) -> tuple[str, list[str]]:
         details.append(f"Multi-unit front: {number(firing['speed_mm_s'])} mm/s.")
     if event.get("discharge_speed_mm_s") is not None:
         fitted = f"{event['discharges_well_fitted']} of {event['discharge_count']}"
-        details.append(
-            f"Single discharges: {number(event['discharge_speed_mm_s'])} mm/s (median of {fitted})."
-        )
+        details.append(f"Single discharges: {number(event['discharge_speed_mm_s'])} mm/s (median of {fitted}).")
     return headline, details
 
 
@@ -104,37 +96,26 @@ def _strong(event: Summary) -> tuple[str, list[str]]:
 
 def _bands(event: Summary) -> tuple[str, list[str]]:
     powers = {name: power for name, power in event["band_power_uv2"].items() if power}
-    dominant = (
-        [] if event["dominant_hz"] is None else [f"The spectrum peaks at {event['dominant_hz']:.3g} Hz."]
-    )
+    dominant = [] if event["dominant_hz"] is None else [f"The spectrum peaks at {event['dominant_hz']:.3g} Hz."]
     if not powers:
         return "No band measured", dominant
     ranked = sorted(powers, key=lambda name: -powers[name])[:3]
-    shares = (
-        f"{band_name(name)} {powers[name] / sum(powers.values()):.0%}".replace("%", " %") for name in ranked
-    )
+    shares = (f"{band_name(name)} {powers[name] / sum(powers.values()):.0%}".replace("%", " %") for name in ranked)
     risen = max(powers, key=lambda name: event["band_gain"][name] or 0)
     rise = f"Largest rise in power: {band_name(risen)}, {number(event['band_gain'][risen], 2)}-fold."
-    return f"Strongest in {band_name(ranked[0])}", [
-        f"Power: {', '.join(shares)}.",
-        " ".join([*dominant, rise]),
-    ]
+    return f"Strongest in {band_name(ranked[0])}", [f"Power: {', '.join(shares)}.", " ".join([*dominant, rise])]
 
 
 def depolarization(wave: Summary) -> Answer:
     interval = wave["speed_ci_mm_min"]
     details = [
-        f"From {wave['origin']} at {wave['onset_s']:.1f} s; reach {_reach(wave)}; {number(wave['amplitude_uv'] / 1000, 2)} mV deep"
-        + (
-            f", for {wave['duration_s']:.0f} s."
-            if wave["duration_s"]
-            else "; it has not recovered by the end."
-        )
+        f"From {wave['origin']} at {wave['onset_s']:.1f} s; reach {_reach(wave)}; "
+        f"{number(wave['amplitude_uv'] / 1000, 2)} mV deep"
+        + (f", for {wave['duration_s']:.0f} s." if wave["duration_s"] else "; it has not recovered by the end.")
     ]
     if interval:
         details.insert(
-            0,
-            f"{wave['wavefront'].capitalize()} front; 95 % interval {number(interval[0])} to {number(interval[1])}.",
+            0, f"{wave['wavefront'].capitalize()} front; 95 % interval {number(interval[0])} to {number(interval[1])}."
         )
     if (lost := wave["suppression_percent"]) is not None:
         details.append(f"Activity behind it {'falls' if lost >= 0 else 'rises'} by {abs(lost):.0f} %.")
@@ -147,7 +128,7 @@ def depolarization(wave: Summary) -> Answer:
         "depolarization",
         f"Spreading depolarisation {wave['number']}",
         f"{number(wave['speed_mm_min'])} mm/min",
-        details,
+        [" ".join(details)],
         cautions,
     )
 
@@ -162,9 +143,7 @@ def between_seizures(summary: Summary) -> str:
     spikes = summary["interictal"]
     if not spikes["count"]:
         return "No interictal discharges."
-    rate = (
-        f", {number(spikes['rate_per_min'], 2)} a minute outside seizures" if spikes["rate_per_min"] else ""
-    )
+    rate = f", {number(spikes['rate_per_min'], 2)} a minute outside seizures" if spikes["rate_per_min"] else ""
     return f"{count(spikes['count'], 'interictal discharge')}{rate}."
 
 

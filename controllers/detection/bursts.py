@@ -27,9 +27,7 @@ class Burst:
         return self.offset_s - self.onset_s
 
 
-def envelopes(
-    features: Features, rows: np.ndarray, settings: Bursts, window_s: float
-) -> tuple[np.ndarray, np.ndarray]:
+def envelopes(features: Features, rows: np.ndarray, settings: Bursts, window_s: float) -> tuple[np.ndarray, np.ndarray]:
     """The binned power or magnitude that the detector averages, and its envelope in µV."""
     deviation, clock = settings.method == "moving_deviation", features.clock
     binned = (features.power if deviation else features.magnitude).read(rows)
@@ -38,7 +36,13 @@ def envelopes(
     return binned, np.sqrt(np.maximum(smooth, 0)) if deviation else smooth
 
 
-def thresholds(envelopes: np.ndarray, rest: Levels, settings: Bursts) -> tuple[np.ndarray, np.ndarray]:
+def background_lift(envelopes: np.ndarray, rest: Levels) -> np.ndarray:
+    """How many times each electrode's background exceeds its baseline, by their lower quartiles; at least 1."""
+    rest_quartile = np.maximum(rest.mean - 0.674 * rest.sd, 0.3 * rest.mean)
+    return np.maximum(np.percentile(envelopes[:, ::4], 25, axis=1) / np.maximum(rest_quartile, 1e-12), 1)
+
+
+def thresholds(lift: np.ndarray, rest: Levels, settings: Bursts) -> tuple[np.ndarray, np.ndarray]:
     """The high threshold that confirms a burst, and the low one that bounds it.
 
     The low one rises with the recording's own background, or a drug that lifts the background would
@@ -46,9 +50,6 @@ def thresholds(envelopes: np.ndarray, rest: Levels, settings: Bursts) -> tuple[n
     """
     margin = rest.margin(settings)
     high = np.maximum(rest.mean + margin, settings.min_ratio * rest.mean)
-    own_quartile = np.percentile(envelopes, 25, axis=1)
-    rest_quartile = np.maximum(rest.mean - 0.674 * rest.sd, 0.3 * rest.mean)
-    lift = np.maximum(own_quartile / np.maximum(rest_quartile, 1e-12), 1)
     return high, np.minimum(lift * (rest.mean + settings.timing_fraction * margin), high)
 
 

@@ -57,11 +57,10 @@ class Features:
     @classmethod
     def load(cls, folder: Path) -> "Features":
         clock = Timebase.from_json(json.loads((folder / "clock.json").read_text(encoding="utf-8")))
-        files = (
-            ArrayFile(folder / f"{name}.npy")
-            for name in ("power", "magnitude", "slow", "shifting", "seconds")
-        )
-        return cls(clock, clock.binned(_SLOW_BINS), *files, np.load(folder / "quiet.npy"))
+        files = {
+            name: ArrayFile(folder / f"{name}.npy") for name in ("power", "magnitude", "slow", "shifting", "seconds")
+        }
+        return cls(clock, clock.binned(_SLOW_BINS), quiet_uv=np.load(folder / "quiet.npy"), **files)
 
     @property
     def second_times_s(self) -> np.ndarray:
@@ -69,9 +68,7 @@ class Features:
 
     def activity(self, signal: Preprocessed, rows: np.ndarray) -> np.ndarray:
         """The signal that detectors see; see ``_without_shifts``."""
-        return _without_shifts(
-            signal.samples(rows), signal.timebase, self.shifting.read(rows), self.slow_clock
-        )
+        return _without_shifts(signal.samples(rows), signal.timebase, self.shifting.read(rows), self.slow_clock)
 
 
 def _bins_a_second(clock: Timebase) -> int:
@@ -85,14 +82,10 @@ def build_features(signal: Preprocessed, folder: Path, progress: Progress) -> No
     first = unfiltered.timebase.index(signal.start_s)
 
     def binned(x: np.ndarray, size: int) -> np.ndarray:
-        return np.hstack(
-            [transforms.bin_means(x[:, part.columns], size) for part in signal.timebase.segments]
-        )
+        return np.hstack([transforms.bin_means(x[:, part.columns], size) for part in signal.timebase.segments])
 
     def work(rows: np.ndarray) -> np.ndarray:
-        levels = binned(
-            unfiltered.samples(rows, slice(first, first + signal.timebase.size)), width * _SLOW_BINS
-        )
+        levels = binned(unfiltered.samples(rows, slice(first, first + signal.timebase.size)), width * _SLOW_BINS)
         moving = _shifting(levels, slow_clock)
         x = _without_shifts(signal.samples(rows), signal.timebase, moving, slow_clock)
         power = binned(x * x, width)
@@ -100,12 +93,7 @@ def build_features(signal: Preprocessed, folder: Path, progress: Progress) -> No
             file.write(rows[0], 0, values)
         return transforms.bin_means(power, _bins_a_second(clock))
 
-    sizes = {
-        "power": clock.size,
-        "magnitude": clock.size,
-        "slow": slow_clock.size,
-        "shifting": slow_clock.size,
-    }
+    sizes = {"power": clock.size, "magnitude": clock.size, "slow": slow_clock.size, "shifting": slow_clock.size}
     files = [ArrayFile(folder / f"{name}.npy", (electrodes, size)) for name, size in sizes.items()]
     try:
         seconds = np.vstack(run_blocks(work, row_blocks(electrodes, signal.timebase.size), progress))
@@ -128,9 +116,7 @@ def _shifting(levels: np.ndarray, clock: Timebase) -> np.ndarray:
         steady = ndimage.median_filter(levels[:, part.columns], (1, span | 1), mode="nearest")
         change = np.abs(steady[:, span:] - steady[:, :-span])
         usual = np.percentile(change, 40, axis=1, keepdims=True)
-        steep = np.pad(
-            change > np.maximum(_SHIFT_UV, 12 * usual), ((0, 0), (span // 2, span - span // 2)), "edge"
-        )
+        steep = np.pad(change > np.maximum(_SHIFT_UV, 12 * usual), ((0, 0), (span // 2, span - span // 2)), "edge")
         near = ndimage.maximum_filter1d(steep.astype(np.float32), 2 * span + 1)
         moving[:, part.columns] = np.round(transforms.moving_average(near, span // 2), 3)
     return moving
@@ -147,9 +133,7 @@ def _without_shifts(x: np.ndarray, clock: Timebase, shifting: np.ndarray, slow_c
     for line, weights in zip(x, shifting, strict=True):
         for (bins,) in ndimage.find_objects(ndimage.label(weights > 0)[0]) if weights.any() else ():
             centres = slow_clock.times(np.arange(bins.start, bins.stop)) + 0.5 / slow_clock.rate_hz
-            for part in clock.within(
-                centres[0] - 1 / slow_clock.rate_hz, centres[-1] + 1 / slow_clock.rate_hz
-            ):
+            for part in clock.within(centres[0] - 1 / slow_clock.rate_hz, centres[-1] + 1 / slow_clock.rate_hz):
                 slow = line[part.columns]
                 for _ in range(3):
                     slow = transforms.moving_average(slow, round(2 * _SLOW_SD_S * clock.rate_hz) | 1)
@@ -158,23 +142,16 @@ def _without_shifts(x: np.ndarray, clock: Timebase, shifting: np.ndarray, slow_c
     return x
 
 
-def build_band_powers(
-    signal: Preprocessed, bands_hz: list[transforms.Band], folder: Path, progress: Progress
-) -> None:
+def build_band_powers(signal: Preprocessed, bands_hz: list[transforms.Band], folder: Path, progress: Progress) -> None:
     """``powers.npy``: each band's power on the features' clock; row = band · electrodes + electrode."""
     width, electrodes = bin_width(signal.rate_hz), len(signal.labels)
     parts = [part for part in signal.timebase.segments if part.size >= width]
 
     def work(rows: np.ndarray) -> None:
         x = signal.samples(rows)
-        pieces = [
-            transforms.band_power_courses(x[:, part.columns], signal.rate_hz, bands_hz, width)
-            for part in parts
-        ]
+        pieces = [transforms.band_power_courses(x[:, part.columns], signal.rate_hz, bands_hz, width) for part in parts]
         for band, courses in enumerate(zip(*pieces, strict=True)):
             file.write(band * electrodes + rows[0], 0, np.hstack(courses))
 
-    with ArrayFile(
-        folder / "powers.npy", (len(bands_hz) * electrodes, signal.timebase.binned(width).size)
-    ) as file:
+    with ArrayFile(folder / "powers.npy", (len(bands_hz) * electrodes, signal.timebase.binned(width).size)) as file:
         run_blocks(work, row_blocks(electrodes, signal.timebase.size), progress)

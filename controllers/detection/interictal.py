@@ -40,14 +40,7 @@ def find_interictal(
             first, largest = group[0], group[np.argmax(sizes[group])]
             span_s = times[group[-1]] - times[first]
             rows.append(
-                (
-                    times[first],
-                    span_s,
-                    len(involved),
-                    labels[places[first]],
-                    labels[places[largest]],
-                    sizes[largest],
-                )
+                (times[first], span_s, len(involved), labels[places[first]], labels[places[largest]], sizes[largest])
             )
     return pd.DataFrame(rows, columns=COLUMNS), counts
 

@@ -21,9 +21,7 @@ def group_bursts(bursts: list[Burst], fewest: int, geometry: Geometry | None) ->
         return []
     onsets, offsets = np.array([(burst.onset_s, burst.offset_s) for burst in bursts]).T
     times = np.unique([onsets, offsets])
-    bursting = np.searchsorted(np.sort(onsets), times, "right") - np.searchsorted(
-        np.sort(offsets), times, "right"
-    )
+    bursting = np.searchsorted(np.sort(onsets), times, "right") - np.searchsorted(np.sort(offsets), times, "right")
     firsts, stops = runs_of(bursting >= fewest)
     if not len(firsts):
         return []
@@ -31,9 +29,7 @@ def group_bursts(bursts: list[Burst], fewest: int, geometry: Geometry | None) ->
     homes = np.where(overlaps.max(axis=1) > 0, overlaps.argmax(axis=1), -1)
     groups = [[bursts[index] for index in np.flatnonzero(homes == core)] for core in range(len(firsts))]
     events = [_one_each(wave) for group in groups for wave in _waves(group, fewest, geometry)]
-    return sorted(
-        (event for event in events if len(event) >= fewest), key=lambda event: min(b.onset_s for b in event)
-    )
+    return sorted((event for event in events if len(event) >= fewest), key=lambda event: min(b.onset_s for b in event))
 
 
 def _supported(bursts: list[Burst], geometry: Geometry | None) -> list[Burst]:
@@ -82,7 +78,6 @@ def _waves(group: list[Burst], fewest: int, geometry: Geometry | None) -> list[l
 def _one_each(group: list[Burst]) -> list[Burst]:
     """An electrode that pauses within an event keeps its first onset and its last offset."""
     joined = (
-        replace(own[0], offset_s=own[-1].offset_s, cut_at_end=own[-1].cut_at_end)
-        for own in _by_place(group).values()
+        replace(own[0], offset_s=own[-1].offset_s, cut_at_end=own[-1].cut_at_end) for own in _by_place(group).values()
     )
     return sorted(joined, key=lambda burst: burst.place)

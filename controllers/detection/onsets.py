@@ -73,9 +73,7 @@ def refine_onsets(
         start_s = max(burst.onset_s - _BEFORE_S, clock.segment_at(burst.onset_s).start_s, earliest)
         columns = clock.columns(start_s, min(burst.onset_s + window_s / 2 + _AFTER_S, burst.offset_s))
         crossing = clock.index(burst.onset_s) - columns.start
-        if not burst.cut_at_start and min(crossing, columns.stop - columns.start - crossing) >= max(
-            0.2 * rate_hz, 8
-        ):
+        if not burst.cut_at_start and min(crossing, columns.stop - columns.start - crossing) >= max(0.2 * rate_hz, 8):
             x = signal.samples([rows[burst.place]], columns)[0]
             excerpts[index] = _Excerpt(x, float(clock.times(columns.start)), crossing)
     if not excerpts:
@@ -113,10 +111,7 @@ def _timing_filter(sample: list[_Excerpt], rate_hz: float) -> tuple[np.ndarray, 
     band-pass has smeared backwards from the event.
     """
     spectra = [
-        [
-            transforms.welch(part(excerpt.x), rate_hz, window_s=0.25)[1]
-            for part in (excerpt.at_rest, excerpt.active)
-        ]
+        [transforms.welch(part(excerpt.x), rate_hz, window_s=0.25)[1] for part in (excerpt.at_rest, excerpt.active)]
         for excerpt in sample
     ]
     rest, active = np.median(np.array(spectra, dtype=float), axis=0) + 1e-12
@@ -169,17 +164,13 @@ class _RiseModel:
         self._coarse = transforms.bin_means(self._fine, stride)
 
     def survey(self, excerpt: _Excerpt, power: np.ndarray) -> _Survey:
-        course = np.log(
-            np.maximum(transforms.moving_average(power, self._smoothing), 1e-9 * power.max() + 1e-30)
-        )
+        course = np.log(np.maximum(transforms.moving_average(power, self._smoothing), 1e-9 * power.max() + 1e-30))
         course = (course - np.median(excerpt.at_rest(course))).astype(np.float32)
         coarse = transforms.bin_means(course, min(self._stride, len(course)))
         level = int(np.searchsorted(_GAINS, np.exp(np.median(excerpt.active(course)))))
         first = int(np.clip(level - 3, 0, len(_GAINS) - 8))
         gains = (first, first + 8)
-        costs, best, onsets = _best_fits(
-            coarse, self._coarse, self._middle // self._stride, gains, (0, len(coarse))
-        )
+        costs, best, onsets = _best_fits(coarse, self._coarse, self._middle // self._stride, gains, (0, len(coarse)))
         return _Survey(course, costs, best, onsets * self._stride)
 
     def polish(self, survey: _Survey, shape: int) -> int:
@@ -187,9 +178,7 @@ class _RiseModel:
         gain, onset = survey.gains[shape], survey.onsets[shape]
         gains = (max(gain - 1, 0), min(gain + 2, len(_GAINS)))
         onsets = (max(onset - 2 * self._stride, 0), min(onset + 2 * self._stride + 1, len(survey.course)))
-        return int(
-            _best_fits(survey.course, self._fine[shape : shape + 1], self._middle, gains, onsets)[2][0]
-        )
+        return int(_best_fits(survey.course, self._fine[shape : shape + 1], self._middle, gains, onsets)[2][0])
 
 
 @compiled
@@ -198,11 +187,7 @@ def _best_fits(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each shape, the least pseudo-Huber cost over the gains and onsets given, and where it lies."""
     shapes, size = len(templates), len(course)
-    costs, best_gains, best_onsets = (
-        np.full(shapes, np.inf),
-        np.zeros(shapes, np.int64),
-        np.zeros(shapes, np.int64),
-    )
+    costs, best_gains, best_onsets = (np.full(shapes, np.inf), np.zeros(shapes, np.int64), np.zeros(shapes, np.int64))
     floor = np.float32(_SOFTNESS**2)
     for shape in range(shapes):
         for gain in range(gains[0], gains[1]):

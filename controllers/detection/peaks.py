@@ -25,15 +25,17 @@ class PeakTrain:
         first, stop = self.times_s.searchsorted([start_s, stop_s])
         return PeakTrain(self.times_s[first:stop], self.amplitudes_uv[first:stop])
 
+    def above(self, size_uv: float) -> "PeakTrain":
+        large = np.abs(self.amplitudes_uv) >= size_uv
+        return PeakTrain(self.times_s[large], self.amplitudes_uv[large])
+
     def statistics(self, start_s: float, stop_s: float) -> dict[str, float]:
         """Count, rate and mean interval of the peaks in a burst."""
         times_s = self.between(start_s, stop_s).times_s
         return {
             "peak_count": len(times_s),
             "peak_rate_hz": len(times_s) / (stop_s - start_s),
-            "mean_peak_interval_s": float(np.ptp(times_s)) / (len(times_s) - 1)
-            if len(times_s) > 1
-            else np.nan,
+            "mean_peak_interval_s": float(np.ptp(times_s)) / (len(times_s) - 1) if len(times_s) > 1 else np.nan,
         }
 
 
@@ -56,9 +58,7 @@ def rest_levels(x: np.ndarray, rate_hz: float, settings: Peaks, window_s: float)
     return Levels(np.zeros(len(x)), robust_sd(x[:, ::step], 0.0))
 
 
-def find_peaks(
-    x: np.ndarray, clock: Timebase, threshold: float, settings: Peaks, window_s: float
-) -> PeakTrain:
+def find_peaks(x: np.ndarray, clock: Timebase, threshold: float, settings: Peaks, window_s: float) -> PeakTrain:
     """Maxima above ``threshold`` that also stand out by half of it, so ripples on one wave count once."""
     values, rate_hz = course(x, clock, settings, window_s), clock.rate_hz
     averaged = settings.method == "moving_average"
@@ -68,9 +68,7 @@ def find_peaks(
         line = values[part.columns]
         above = np.flatnonzero(line > threshold)
         # Far from any crossing there is nothing to find, and most of a recording is.
-        for group in (
-            np.split(above, np.flatnonzero(np.diff(above) > 2 * rate_hz + distance) + 1) if len(above) else ()
-        ):
+        for group in np.split(above, np.flatnonzero(np.diff(above) > 2 * rate_hz + distance) + 1) if len(above) else ():
             first = max(group[0] - round(rate_hz), 0)
             piece = np.maximum(line[first : group[-1] + round(rate_hz)], 0.3 * threshold)
             places = dsp.find_peaks(

@@ -7,19 +7,10 @@ import numpy as np
 from mealfp.controllers import transforms
 from mealfp.model.recipe.analysis import Spectra
 
-BURST_COLUMNS = [
-    "rms_uv",
-    "max_amplitude_uv",
-    "peak_count",
-    "peak_rate_hz",
-    "mean_peak_interval_s",
-    "dominant_hz",
-]
+BURST_COLUMNS = ["rms_uv", "max_amplitude_uv", "peak_count", "peak_rate_hz", "mean_peak_interval_s", "dominant_hz"]
 
 
-def measurable_bands(
-    bands_hz: dict[str, transforms.Band], held_hz: transforms.Band
-) -> dict[str, transforms.Band]:
+def measurable_bands(bands_hz: dict[str, transforms.Band], held_hz: transforms.Band) -> dict[str, transforms.Band]:
     """The bands that a signal limited to ``held_hz`` can speak of: up to their top, and over half their octaves."""
     return {
         name: (low, high)
@@ -35,9 +26,7 @@ class BurstMeasures:
     density: np.ndarray
 
 
-def measure_burst(
-    x: np.ndarray, rate_hz: float, settings: Spectra, held_hz: transforms.Band
-) -> BurstMeasures:
+def measure_burst(x: np.ndarray, rate_hz: float, settings: Spectra, held_hz: transforms.Band) -> BurstMeasures:
     """``x`` is the signal during the burst. What cannot be known is NaN."""
     freqs_hz, density = transforms.welch(x, rate_hz, window_s=settings.welch_window_s)
     held = np.flatnonzero((freqs_hz >= max(held_hz[0], freqs_hz[1])) & (freqs_hz <= held_hz[1]))

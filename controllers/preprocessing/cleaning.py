@@ -45,13 +45,9 @@ class Cleaner:
         self._signal, self._rows, self._band, self._tile = signal, len(signal.labels), band, tile_samples
         clock, rate_hz = signal.timebase, signal.rate_hz
         self._wanted = clock.columns(*window_s)
-        self.timebase = Timebase.packed(
-            rate_hz, ((part.start_s, part.size) for part in clock.within(*window_s))
-        )
+        self.timebase = Timebase.packed(rate_hz, ((part.start_s, part.size) for part in clock.within(*window_s)))
         around = clock.within(window_s[0] - margin, window_s[1] + margin)
-        self._parts = [
-            part for part in around if part.first < self._wanted.stop and part.stop > self._wanted.start
-        ]
+        self._parts = [part for part in around if part.first < self._wanted.stop and part.stop > self._wanted.start]
         self._sections = bandpass.design(band, rate_hz)
         self._cycles: dict[Segment, np.ndarray] = {}
         #: The mains frequency in use; ``None`` where no hum is removed.
@@ -68,12 +64,11 @@ class Cleaner:
 
         def measure(rows: np.ndarray) -> list[np.ndarray]:
             return [
-                hum.phase_advances(self._signal.samples(rows, part.columns), rate_hz, hop)
-                for part, hop in hops.items()
+                hum.phase_advances(self._signal.samples(rows, part.columns), rate_hz, hop) for part, hop in hops.items()
             ]
 
         blocks = row_blocks(self._rows, max(part.size for part in hops))
-        advances = [sum(pieces) for pieces in zip(*run_blocks(measure, blocks, progress), strict=True)]
+        advances = [np.sum(pieces, axis=0) for pieces in zip(*run_blocks(measure, blocks, progress), strict=True)]
         auto = mains.mains == "auto"
         mains_hz = hum.stronger_mains(np.concatenate(advances, axis=-1)) if auto else float(mains.mains)
         self._harmonics = int(hum.below_nyquist(mains_hz * np.arange(1, mains.harmonics + 1), rate_hz).sum())
@@ -98,10 +93,7 @@ class Cleaner:
                 done += size
 
     def _tile_work(self, part: Segment, kept: slice, overlap: int) -> Callable[[np.ndarray], Tile]:
-        first, stop = (
-            max(kept.start - overlap - part.first, 0),
-            min(kept.stop + overlap - part.first, part.size),
-        )
+        first, stop = (max(kept.start - overlap - part.first, 0), min(kept.stop + overlap - part.first, part.size))
         waves = None
         if part in self._cycles:
             hop = hum.hop_samples(self._signal.rate_hz, part.size)

@@ -72,9 +72,7 @@ def track(advances: np.ndarray, mains_hz: float, rate_hz: float, hop: int, size:
     if lines.shape[1]:
         best = int(np.argmax(np.median(np.abs(lines), axis=1)))
         measured = np.angle(lines[best]) / (2 * np.pi * _TRACKED_HARMONICS[best] * hop / rate_hz)
-        steady = ndimage.uniform_filter1d(
-            ndimage.median_filter(measured, 5, mode="nearest"), 3, mode="nearest"
-        )
+        steady = ndimage.uniform_filter1d(ndimage.median_filter(measured, 5, mode="nearest"), 3, mode="nearest")
         drift = np.interp(middles, np.arange(len(steady)) + 1.5, steady)
     frequency = mains_hz + np.clip(drift, -_LARGEST_DRIFT_HZ, _LARGEST_DRIFT_HZ)
     return np.concatenate([[0], np.cumsum(frequency * hop / rate_hz)])

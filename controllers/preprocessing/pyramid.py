@@ -31,9 +31,7 @@ def _edges(clock: Timebase, columns: slice, points: int) -> np.ndarray:
     """Stored indices at which to cut ``columns`` into about ``points`` bins, never across a gap."""
     step = max(-(-(columns.stop - columns.start) // points), 1)
     firsts = [part.first for part in clock.segments if columns.start < part.first < columns.stop]
-    return np.union1d(
-        np.arange(columns.start, columns.stop, step), firsts[:: len(firsts) // points + 1]
-    ).astype(int)
+    return np.union1d(np.arange(columns.start, columns.stop, step), firsts[:: len(firsts) // points + 1]).astype(int)
 
 
 def _broken_at_gaps(clock: Timebase, indices: np.ndarray, values: np.ndarray) -> Trace:
@@ -83,6 +81,4 @@ class Pyramid:
         bins, where = np.unique(bins // width, return_index=True)
         pairs = self._levels[width].read(rows, slice(2 * bins[0], 2 * -(-columns.stop // width)))
         edges = _edges(clock, columns, points)[where]
-        return _broken_at_gaps(
-            clock, np.repeat(edges, 2), _extremes(pairs[:, ::2], pairs[:, 1::2], bins - bins[0])
-        )
+        return _broken_at_gaps(clock, np.repeat(edges, 2), _extremes(pairs[:, ::2], pairs[:, 1::2], bins - bins[0]))

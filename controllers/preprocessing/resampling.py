@@ -88,9 +88,7 @@ def downsampler(rate_hz: float, new_rate_hz: float, method: str = "fir") -> Resa
     response = _chebyshev_response(stages)
     if up * np.prod(stages) == down:
         return Resampler(up, down, len(response) // 2, response[None])
-    return Resampler(
-        up, down, half + len(response) // 2, np.array([np.convolve(row, response) for row in table])
-    )
+    return Resampler(up, down, half + len(response) // 2, np.array([np.convolve(row, response) for row in table]))
 
 
 def decimation_stages(most: int) -> list[int]:
@@ -204,14 +202,6 @@ class FilterRun:
         starts = self._starts[self._done : ready] + (taps - self._fed)
         phases = self._phases[self._done : ready]
         _convolve(
-            block,
-            self.level,
-            self._tail,
-            self._bank,
-            starts,
-            phases,
-            self._out,
-            _GROUP * self._done,
-            self.extremes,
+            block, self.level, self._tail, self._bank, starts, phases, self._out, _GROUP * self._done, self.extremes
         )
         self._fed, self._done = fed, ready

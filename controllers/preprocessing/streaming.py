@@ -36,9 +36,7 @@ class Downsampled:
     def load(cls, raw: RawRecording, folder: Path) -> "Downsampled":
         clocks = json.loads((folder / "clocks.json").read_text(encoding="utf-8"))
         signals = {
-            name: StoredRecording(
-                raw, raw.layout, Timebase.from_json(clock), ArrayFile(folder / f"{name}.npy")
-            )
+            name: StoredRecording(raw, raw.layout, Timebase.from_json(clock), ArrayFile(folder / f"{name}.npy"))
             for name, clock in clocks.items()
         }
         tallies = rails.Rails(np.load(folder / "tallies.npy", mmap_mode="r"), np.load(folder / "spans.npy"))
@@ -149,9 +147,7 @@ def downsample(
     (folder / "clocks.json").write_text(json.dumps(clocks), encoding="utf-8")
 
 
-def _stretches(
-    raw: RawRecording, span_s: tuple[float, float], sound_s: tuple[float, float]
-) -> Iterator[_Stretch]:
+def _stretches(raw: RawRecording, span_s: tuple[float, float], sound_s: tuple[float, float]) -> Iterator[_Stretch]:
     clock = raw.timebase
     # Neighbouring stretches both inflate the chunks at their seam, so long chunks need long stretches.
     unit = max(round(_STRETCH_S * raw.rate_hz), 1)

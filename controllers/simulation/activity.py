@@ -32,9 +32,7 @@ class Tissue:
         return slice(first, stop), np.arange(first, stop) / self.rate_hz
 
 
-def shaped_noise(
-    random: np.random.Generator, size: int, rate_hz: float, band_hz: tuple[float, float]
-) -> np.ndarray:
+def shaped_noise(random: np.random.Generator, size: int, rate_hz: float, band_hz: tuple[float, float]) -> np.ndarray:
     """For each electrode, 1/f noise in ``band_hz``, with an RMS of 1 above 0.5 Hz."""
     length = fft.next_fast_len(size, real=True)
     freqs = fft.rfftfreq(length, 1 / rate_hz)
@@ -54,9 +52,7 @@ def _travelled_mm(source_mm: np.ndarray, direction_deg: float | None) -> np.ndar
 def _arrivals(front: Front, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """How far the front travels to each electrode, and when it gets there (infinity if never)."""
     distance = _travelled_mm(POSITIONS_MM[LABELS.index(front.origin)], front.direction_deg)
-    bulges = (
-        np.cos(POSITIONS_MM @ random.normal(0, 4, (2, 8)) + random.uniform(0, 2 * np.pi, 8)).sum(axis=1) / 2
-    )
+    bulges = np.cos(POSITIONS_MM @ random.normal(0, 4, (2, 8)) + random.uniform(0, 2 * np.pi, 8)).sum(axis=1) / 2
     onsets = front.onset_s + distance / front.speed_mm_s + front.unevenness_s * bulges
     onsets += random.normal(0, front.jitter_s, len(onsets))
     reached = distance <= front.reach_mm + 1e-9
@@ -82,9 +78,7 @@ def _waveform(t: np.ndarray, width_s: float) -> np.ndarray:
     return 0.25 * np.exp(-0.5 * (t / (2.5 * width_s) - 1.8) ** 2) - np.exp(-0.5 * (t / width_s) ** 2)
 
 
-def _add_spike(
-    field: np.ndarray, rate_hz: float, times_s: np.ndarray, sizes: np.ndarray, width_s: float
-) -> None:
+def _add_spike(field: np.ndarray, rate_hz: float, times_s: np.ndarray, sizes: np.ndarray, width_s: float) -> None:
     """Add one waveform to each row, at that row's time and size."""
     columns = (times_s * rate_hz).astype(int)[:, None] + np.arange(
         -4 * width_s * rate_hz, 13 * width_s * rate_hz
@@ -109,21 +103,12 @@ def _discharges(seizure: Seizure, tissue: Tissue, times_s: np.ndarray) -> tuple[
         direction = front.direction_deg if direction is None else direction
         distance = _travelled_mm(source, None if direction is None else direction + random.normal(0, 8))
         arrivals = now - times_s[0] + distance / seizure.discharge_speed_mm_s
-        sizes = (
-            np.sqrt(period / (1.85 * width_s))
-            * random.uniform(0.85, 1.15)
-            * random.uniform(0.9, 1.1, len(LABELS))
-        )
+        sizes = np.sqrt(period / (1.85 * width_s)) * random.uniform(0.85, 1.15) * random.uniform(0.9, 1.1, len(LABELS))
+        sizes *= 1 + 0.5 * lateness**6
         _add_spike(train, tissue.rate_hz, arrivals, sizes, width_s)
         if random.random() < seizure.polyspike_share:
             later = random.uniform(0.016, 0.026)
-            _add_spike(
-                train,
-                tissue.rate_hz,
-                arrivals + later,
-                sizes * random.uniform(0.6, 1.1, len(LABELS)),
-                width_s,
-            )
+            _add_spike(train, tissue.rate_hz, arrivals + later, sizes * random.uniform(0.6, 1.1, len(LABELS)), width_s)
         starts.append(now)
         now += period * random.uniform(0.9, 1.1)
     return train, starts

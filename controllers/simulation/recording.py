@@ -34,9 +34,7 @@ def simulate(scenario: Scenario, path: Path, progress: Progress = SILENT) -> dic
         places = np.arange(first, min(first + _BLOCK_CHUNKS * CHUNK_SAMPLES, samples))
         below, share = places // stride, (places % stride / stride).astype(np.float32)
         x = tissue.field.take(below, axis=1) * (1 - share) + tissue.field.take(below + 1, axis=1) * share
-        noise = np.random.default_rng([scenario.seed, scenario.take, first]).standard_normal(
-            x.shape, np.float32
-        )
+        noise = np.random.default_rng([scenario.seed, scenario.take, first]).standard_normal(x.shape, np.float32)
         sizes = noise_uv * np.sqrt(1 + tissue.firing[:, below[0] : below[-1] + 1])
         x += noise * sizes.astype(np.float32).take(below - below[0], axis=1)
         return pack_chunks(np.rint((np.clip(x, -rails_uv, rails_uv) + offsets_uv) / STEP_UV))
@@ -66,9 +64,7 @@ def _through_electrodes(tissue: Tissue, scenario: Scenario) -> None:
     chip, random = np.random.default_rng([scenario.seed, 0, 0, 1]), tissue.random
     t = np.arange(tissue.field.shape[1]) / tissue.rate_hz
     phase = 2 * np.pi * scenario.mains_hz * t + 0.1 * 40 * np.sin(2 * np.pi * t / 40)
-    harmonics = [
-        (k, size) for k, size in ((1, 1.0), (3, 0.3), (5, 0.1)) if k * scenario.mains_hz < tissue.rate_hz / 2
-    ]
+    harmonics = [(k, size) for k, size in ((1, 1.0), (3, 0.3), (5, 0.1)) if k * scenario.mains_hz < tissue.rate_hz / 2]
     hum = scenario.hum_uv * sum(size * np.sin(k * phase) for k, size in harmonics)
     steps = sum(size_uv * (t >= time_s) for time_s, size_uv in scenario.steps)
     knots = np.arange(0, t[-1] + 20, 10.0)

@@ -75,15 +75,11 @@ class Scenario:
     drift_uv: float = 0.0
     #: (time in s, size in µV) of jumps on all electrodes at once.
     steps: tuple[tuple[float, float], ...] = ()
-    bad_electrodes: dict[str, str] = field(
-        default_factory=lambda: {"B7": "flat", "M12": "noisy", "P4": "clipped"}
-    )
+    bad_electrodes: dict[str, str] = field(default_factory=lambda: {"B7": "flat", "M12": "noisy", "P4": "clipped"})
 
     def baseline(self, duration_s: float) -> "Scenario":
         """The same slice at rest."""
-        return replace(
-            self, duration_s=duration_s, take=self.take + 1, seizures=(), depolarizations=(), steps=()
-        )
+        return replace(self, duration_s=duration_s, take=self.take + 1, seizures=(), depolarizations=(), steps=())
 
 
 def seizure_example(*, duration_s: float = 60.0, rate_hz: float = 8000.0, seed: int = 0) -> Scenario:

@@ -26,12 +26,7 @@ def smooth_amplitude(power: np.ndarray, rate_hz: float) -> np.ndarray:
 
 
 def find_rises(
-    power: np.ndarray,
-    start_s: float,
-    rate_hz: float,
-    rest: Levels,
-    settings: Bursts,
-    geometry: Geometry | None,
+    power: np.ndarray, start_s: float, rate_hz: float, rest: Levels, settings: Bursts, geometry: Geometry | None
 ) -> Rises:
     """Where and when binned ``power``, (electrodes, bins), stayed above the burst threshold.
 

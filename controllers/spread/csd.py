@@ -26,9 +26,7 @@ def source_potential(distances_mm: np.ndarray, width_mm: float, settings: Csd) -
     step = 6 / width_mm / 2000
     k = (np.arange(2000) + 0.5) * step
     e = np.exp(-k * settings.thickness_um / 1000)
-    spectrum = (
-        np.exp(-0.5 * (k * width_mm) ** 2) * (1 - e) * (1 + reflection * e) / (k * (1 - reflection * e**2))
-    )
+    spectrum = np.exp(-0.5 * (k * width_mm) ** 2) * (1 - e) * (1 + reflection * e) / (k * (1 - reflection * e**2))
     knots = np.linspace(0, distances_mm.max(), 400)
     table = special.j0(np.outer(knots, k)) @ spectrum * step / (2 * np.pi * settings.tissue_s_m)
     return np.interp(distances_mm, knots, table)
@@ -42,15 +40,11 @@ class KernelCsd:
         width_mm = settings.source_width_um / 1000 if settings.source_width_um else 0.75 * spacing
         axes = [
             np.linspace(low, high, min(round((high - low) / spacing * 2) + 1, _MOST_SOURCES_ACROSS))
-            for low, high in zip(
-                positions.min(axis=0) - spacing, positions.max(axis=0) + spacing, strict=True
-            )
+            for low, high in zip(positions.min(axis=0) - spacing, positions.max(axis=0) + spacing, strict=True)
         ]
         sources = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
         potentials = source_potential(cdist(positions, sources), width_mm, settings)
-        densities = np.exp(-0.5 * cdist(targets_mm, sources, "sqeuclidean") / width_mm**2) / (
-            2 * np.pi * width_mm**2
-        )
+        densities = np.exp(-0.5 * cdist(targets_mm, sources, "sqeuclidean") / width_mm**2) / (2 * np.pi * width_mm**2)
         self._scales, self._modes = np.linalg.eigh(potentials @ potentials.T)
         self._scales = np.maximum(self._scales, 0)
         self._cross = densities @ potentials.T @ self._modes / 1000

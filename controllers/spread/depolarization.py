@@ -113,15 +113,11 @@ def _connected(shifts: list[Shift], array: Array) -> list[list[Shift]]:
         if abs(shifts[other].onset_s - shift.onset_s) <= longest_s
         and 0.33 < shifts[other].amplitude_uv / shift.amplitude_uv < 3
     ]
-    graph = sparse.coo_array(
-        (np.ones(len(links)), np.array(links, dtype=int).reshape(-1, 2).T), (len(shifts),) * 2
-    )
+    graph = sparse.coo_array((np.ones(len(links)), np.array(links, dtype=int).reshape(-1, 2).T), (len(shifts),) * 2)
     homes = sparse.csgraph.connected_components(graph, directed=False)[1]
     groups = []
     for home in np.flatnonzero(np.bincount(homes) >= FEWEST_ELECTRODES):
-        rest = sorted(
-            (shifts[index] for index in np.flatnonzero(homes == home)), key=lambda shift: shift.onset_s
-        )
+        rest = sorted((shifts[index] for index in np.flatnonzero(homes == home)), key=lambda shift: shift.onset_s)
         # A second wave may set out before the first has left the array.
         while len({shift.place for shift in rest}) >= FEWEST_ELECTRODES:
             groups.append(list({shift.place: shift for shift in reversed(rest)}.values()))

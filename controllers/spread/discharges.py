@@ -64,10 +64,7 @@ def find_discharges(
     smooth = ndimage.gaussian_filter1d(x, max(_SMOOTHING_S * rate_hz, 0.3), truncate=2.5)
     seeds = _seeds(smooth, rate_hz, active, noise_uv, settings.min_interval_s)
     if geometry is None:
-        adjacent, slack = (
-            np.array([np.roll(np.arange(len(x)), -k) for k in range(1, min(len(x), 9))] or [[-1]]).T,
-            0.02,
-        )
+        adjacent, slack = (np.arange(len(x))[:, None] + np.arange(1, 9)) % len(x), 0.02
     else:
         adjacent, slack = geometry.adjacent, geometry.spacing_mm / settings.min_speed_mm_s
     adjacent, reach = np.ascontiguousarray(adjacent), max(math.ceil(slack * rate_hz), 2)
@@ -81,10 +78,7 @@ def find_discharges(
             smooth, adjacent, active, 2 * noise_uv, taken, (place, peak), half, reach, max(apart, width)
         )
         seen, times_s = np.flatnonzero(np.isfinite(peaks)), start_s + peaks / rate_hz
-        if (
-            len(seen) >= min(FEWEST_ELECTRODES, -(-len(x) // 2))
-            and wanted_s[0] <= times_s[seen].min() < wanted_s[1]
-        ):
+        if len(seen) >= min(FEWEST_ELECTRODES, -(-len(x) // 2)) and wanted_s[0] <= times_s[seen].min() < wanted_s[1]:
             waveform = _mean_waveform(x, peaks, rate_hz)
             row = {"time_s": times_s[seen].min(), "electrodes": len(seen), "well_fitted": False}
             if geometry is not None and len(seen) >= _LEAST_JOINED * tried:
@@ -94,9 +88,7 @@ def find_discharges(
     return sorted(found, key=lambda discharge: np.nanmin(discharge.times_s))
 
 
-def _seeds(
-    smooth: np.ndarray, rate_hz: float, active: np.ndarray, noise_uv: np.ndarray, apart_s: float
-) -> np.ndarray:
+def _seeds(smooth: np.ndarray, rate_hz: float, active: np.ndarray, noise_uv: np.ndarray, apart_s: float) -> np.ndarray:
     """(place, sample, width) of clear negative peaks, the deepest first."""
     seeds = [np.zeros((0, 4))]
     for place in range(0, len(smooth), 3 if len(smooth) > 30 else 1):  # A discharge covers many electrodes.
@@ -109,10 +101,7 @@ def _seeds(
             np.maximum.at(local, steps, heights)
             clear = heights > 0.45 * ndimage.maximum_filter1d(local, 3)[steps]
             peaks, heights = peaks[clear], heights[clear]
-            bounds = (
-                np.maximum(peaks - int(rate_hz / 4), 0),
-                np.minimum(peaks + int(rate_hz / 4), len(depth) - 1),
-            )
+            bounds = (np.maximum(peaks - int(rate_hz / 4), 0), np.minimum(peaks + int(rate_hz / 4), len(depth) - 1))
             widths = dsp.peak_widths(depth, peaks, prominence_data=(heights, *bounds))[0]
             seeds.append(np.column_stack([np.full(len(peaks), place), peaks + first, widths, heights]))
     every = np.vstack(seeds)
@@ -126,9 +115,10 @@ def _match(line: np.ndarray, template: np.ndarray, guess: int, reach: int) -> tu
     first, last = max(guess - reach - 1, half), min(guess + reach + 1, len(line) - half - 1)
     best, at, before, after, previous = -np.inf, -1, 0.0, 0.0, 0.0
     for centre in range(first, last + 1):
-        piece, score = line[centre - half : centre + half + 1], np.float32(0)
+        piece, total = line[centre - half : centre + half + 1], np.float32(0)
         for i in range(size):
-            score += piece[i] * template[i]
+            total += piece[i] * template[i]
+        score = float(total)
         if score > best:
             best, at, before = score, centre, previous
         elif centre == at + 1:
@@ -136,11 +126,11 @@ def _match(line: np.ndarray, template: np.ndarray, guess: int, reach: int) -> tu
         previous = score
     if at <= first or at >= last:
         return np.nan, 0.0, 0.0
-    total = squares = 0.0
+    level = squares = 0.0
     for value in line[at - half : at + half + 1]:
-        total, squares = total + value, squares + value * value
+        level, squares = level + value, squares + value * value
     shift = (before - after) / (2 * (before - 2 * best + after) - 1e-30)
-    return at + shift, best / np.sqrt(max(squares - total * total / size, 1e-30)), best
+    return at + shift, best / np.sqrt(max(squares - level * level / size, 1e-30)), best
 
 
 @compiled
@@ -225,10 +215,7 @@ def _shape(waveform: np.ndarray, rate_hz: float) -> dict[str, object]:
     peak = centre - near + int(np.argmin(waveform[centre - near : centre + near + 1]))
     depth = -float(waveform[peak])
     shallow = np.flatnonzero(waveform > -depth / 2)
-    left, right = (
-        shallow[shallow < peak].max(initial=0),
-        shallow[shallow > peak].min(initial=len(waveform) - 1),
-    )
+    left, right = (shallow[shallow < peak].max(initial=0), shallow[shallow > peak].min(initial=len(waveform) - 1))
     width = max(right - left - 1, 1)
     polyspike = -waveform[max(peak - 9 * near, 0) : peak + 9 * near]
     spikes = dsp.find_peaks(polyspike, height=0.4 * depth, prominence=0.15 * abs(depth))[0]

@@ -52,8 +52,7 @@ def measure_spread(
     trusted = borne_out(onsets_s, positions)
     if positions is None:
         wave = Wave(
-            "irregular",
-            "a single electrode shows no spread" if len(array.rows) == 1 else "the layout is unknown",
+            "irregular", "a single electrode shows no spread" if len(array.rows) == 1 else "the layout is unknown"
         )
     elif timed.mean() < 0.8:
         wave = Wave("irregular", "the activity was already under way when the signal starts")

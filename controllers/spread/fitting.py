@@ -81,9 +81,7 @@ def _step(residuals: np.ndarray, jacobian: np.ndarray, width: float, damping: fl
 
 
 @compiled
-def refine(
-    parameters: np.ndarray, points: np.ndarray, times: np.ndarray, least_sd: float
-) -> tuple[np.ndarray, float]:
+def refine(parameters: np.ndarray, points: np.ndarray, times: np.ndarray, least_sd: float) -> tuple[np.ndarray, float]:
     """Minimise the Cauchy loss from ``parameters``. Returns them with the residuals' robust SD."""
     residuals, jacobian = linearize(parameters, points, times)
     damping, sd = 1e-6, least_sd

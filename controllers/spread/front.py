@@ -58,9 +58,7 @@ class _Fit:
 
 def _chance(simple: float, better: float, extra: int, freedom: int) -> float:
     """The F test's p-value for ``extra`` parameters that cut the squares from ``simple`` to ``better``."""
-    return float(
-        special.fdtrc(extra, freedom, max(simple - better, 0) / extra / max(better / freedom, 1e-30))
-    )
+    return float(special.fdtrc(extra, freedom, max(simple - better, 0) / extra / max(better / freedom, 1e-30)))
 
 
 def _best_fit(points: np.ndarray, times: np.ndarray, least_sd: float) -> _Fit:
@@ -76,12 +74,7 @@ def _best_fit(points: np.ndarray, times: np.ndarray, least_sd: float) -> _Fit:
 
 
 def fit_wave(
-    positions_mm: np.ndarray,
-    times_s: np.ndarray,
-    *,
-    resolution_s: float,
-    noise_s: float = 0.0,
-    quick: bool = False,
+    positions_mm: np.ndarray, times_s: np.ndarray, *, resolution_s: float, noise_s: float = 0.0, quick: bool = False
 ) -> Wave:
     """Fit arrival times at (electrodes, 2) positions.
 
@@ -91,9 +84,7 @@ def fit_wave(
     """
     count = len(times_s)
     if count < FEWEST_ELECTRODES:
-        return Wave(
-            "irregular", f"only {count} electrodes have an onset to fit, and {FEWEST_ELECTRODES} are needed"
-        )
+        return Wave("irregular", f"only {count} electrodes have an onset to fit, and {FEWEST_ELECTRODES} are needed")
     middle = positions_mm.mean(axis=0)
     points, times = positions_mm - middle, times_s - np.sort(times_s)[count // 2]
     if np.linalg.eigvalsh(points.T @ points / count)[0] < 1e-9:
@@ -103,17 +94,11 @@ def fit_wave(
     total, left = float(times[fits].var()) * int(fits.sum()), float(np.square(fit.residuals[fits]).sum())
     r2 = max(1 - left / total, 0.0) if total > 0 else 0.0
     freedom = max(int(fits.sum()) - len(fit.parameters), 1)
-    travels = (
-        r2 >= _LEAST_R2
-        and fits.mean() > 0.7
-        and _chance(total, left, len(fit.parameters) - 1, freedom) < _CHANCE
-    )
+    travels = r2 >= _LEAST_R2 and fits.mean() > 0.7 and _chance(total, left, len(fit.parameters) - 1, freedom) < _CHANCE
     span_s = _central_range(times - fit.residuals if travels else times)
     if span_s < (resolution_s if travels else max(resolution_s, noise_s)):
         return Wave(
-            "simultaneous",
-            f"the onsets lie within {max(span_s, 0.001):.2g} s, too close to resolve a delay",
-            r2=r2,
+            "simultaneous", f"the onsets lie within {max(span_s, 0.001):.2g} s, too close to resolve a delay", r2=r2
         )
     if not travels or not (quick or _pattern_explained(fit, points, times, fits) >= _LEAST_PATTERN_EXPLAINED):
         return Wave("irregular", f"neither a plane nor a radial front fits the onsets (R² = {r2:.2f})", r2=r2)
@@ -132,9 +117,7 @@ def _travelling(fit: _Fit, points: np.ndarray, middle: np.ndarray) -> Wave:
     if len(fit.parameters) == 4:
         x, y = fit.parameters[2:] + middle
         speed = float(1 / fit.parameters[1])
-        return Wave(
-            "radial", speed_mm_s=speed, centre_mm=(float(x), float(y)), travelled_mm=fit.jacobian[:, 1]
-        )
+        return Wave("radial", speed_mm_s=speed, centre_mm=(float(x), float(y)), travelled_mm=fit.jacobian[:, 1])
     slowness = math.hypot(*fit.parameters[1:])
     along = points @ fit.parameters[1:] / slowness
     direction = math.degrees(math.atan2(fit.parameters[2], fit.parameters[1])) % 360
@@ -168,15 +151,12 @@ def _with_interval(wave: Wave, fit: _Fit, points: np.ndarray) -> Wave:
     thirds = [np.searchsorted(np.percentile(axis, [33.4, 66.7]), axis) for axis in points.T]
     patches = np.bincount(3 * thirds[0] + thirds[1], influence)
     errors = (
-        special.stdtrit(count - size, 0.975)
-        * math.sqrt(float(influence @ influence) * count / (count - size)),
+        special.stdtrit(count - size, 0.975) * math.sqrt(float(influence @ influence) * count / (count - size)),
         special.stdtrit(8, 0.975) * math.sqrt(float(patches @ patches) * 9 / 8),
     )
     if max(errors) >= 0.8 * slowness:
         return Wave("irregular", "the onsets scatter too much to bound a speed", r2=wave.r2)
-    return replace(
-        wave, speed_ci_mm_s=(float(1 / (slowness + max(errors))), float(1 / (slowness - max(errors))))
-    )
+    return replace(wave, speed_ci_mm_s=(float(1 / (slowness + max(errors))), float(1 / (slowness - max(errors)))))
 
 
 def local_velocities(positions_mm: np.ndarray, times_s: np.ndarray, *, resolution_s: float) -> np.ndarray:
@@ -192,9 +172,7 @@ def local_velocities(positions_mm: np.ndarray, times_s: np.ndarray, *, resolutio
     for place, near in enumerate(geometry.tree.query_ball_point(positions_mm, radius)):
         points = positions_mm[near] - positions_mm[place]
         if len(near) >= 7 and np.linalg.det(np.cov(points.T)) > 1e-3 * geometry.spacing_mm**4:
-            plane, sd = fitting.refine(
-                np.zeros(3), points, times_s[near] - times_s[place], resolution_s / 100
-            )
+            plane, sd = fitting.refine(np.zeros(3), points, times_s[near] - times_s[place], resolution_s / 100)
             slowness = math.hypot(*plane[1:])
             if slowness * radius > max(2 * sd, resolution_s / 10):
                 velocities[place] = plane[1:] / slowness**2

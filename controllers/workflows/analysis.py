@@ -58,10 +58,7 @@ def result_key(inputs: Inputs) -> str:
     """A name for the result that these inputs give."""
     files = [file and (file.source.identity, file.source.path.name) for file in (inputs.raw, inputs.baseline)]
     return fingerprint(
-        files,
-        inputs.recipe.model_dump(mode="json", exclude={"movie"}),
-        inputs.preparation.key,
-        METHOD_VERSION,
+        files, inputs.recipe.model_dump(mode="json", exclude={"movie"}), inputs.preparation.key, METHOD_VERSION
     )
 
 
@@ -85,15 +82,11 @@ def _answers(detector: Detector, number: int, event: Event, measures: Measures) 
     return findings
 
 
-def _analyze(
-    detector: Detector, progress: Progress, early: Callable[[list[dict[str, Any]]], None] | None
-) -> Result:
+def _analyze(detector: Detector, progress: Progress, early: Callable[[list[dict[str, Any]]], None] | None) -> Result:
     timeline = build_timeline(detector, progress.part(0, 0.2, "Timing onsets"))
     measures = measuring.measure_bursts(detector, timeline, progress.part(0.2, 0.3, "Measuring bursts"))
     if early:
-        answers = (
-            _answers(detector, number, event, measures) for number, event in enumerate(timeline.events, 1)
-        )
+        answers = (_answers(detector, number, event, measures) for number, event in enumerate(timeline.events, 1))
         early([plain(findings.summary_with_notes()) for findings in answers])
     measures = measuring.add_peaks(detector, measures, progress.part(0.3, 0.4, "Finding peaks"))
     whole = describe_depolarizations(detector, timeline.events)
@@ -110,9 +103,7 @@ def _analyze(
         findings.add(components.describe_multiunit(event))
         findings.add(sources.describe(event) if sources else Findings())
         findings.tables["event_electrodes"] = _electrodes(detector, findings.columns | whole.columns)
-        findings.add(
-            describe_regions(findings.tables["event_electrodes"], detector.recipe.anatomy, event.onset_s)
-        )
+        findings.add(describe_regions(findings.tables["event_electrodes"], detector.recipe.anatomy, event.onset_s))
         findings.figure_data |= _pictures(detector, event)
         findings.summary = findings.summary_with_notes()
         described.append(findings)
@@ -121,9 +112,10 @@ def _analyze(
 
 def _describe_interictal(detector: Detector, timeline: Timeline, measures: Measures) -> Findings:
     busy_s = [(event.onset_s - 0.25, event.offset_s + 2) for event in timeline.events + timeline.rejected]
-    table, counts = find_interictal(
-        measures.trains, detector.array.labels, busy_s, detector.fewest, detector.array.geometry
-    )
+    # On a raised background, noise alone crosses the baseline's threshold on neighbouring electrodes.
+    limits_uv = detector.peak_thresholds * np.minimum(detector.found.lift, detector.recipe.bursts.min_ratio)
+    trains = [train.above(limit) for train, limit in zip(measures.trains, limits_uv, strict=True)]
+    table, counts = find_interictal(trains, detector.array.labels, busy_s, detector.fewest, detector.array.geometry)
     clock = detector.features.clock
     free = np.ones(clock.size, dtype=bool)
     for span_s in busy_s:
@@ -151,12 +143,7 @@ def _electrodes(detector: Detector, columns: dict[str, np.ndarray]) -> pd.DataFr
     )
     for name in ("recruited", "onset_corrected"):
         measured[name] = measured[name].eq(True)
-    fixed = {
-        "electrode": signal.labels,
-        "x_mm": positions[:, 0],
-        "y_mm": positions[:, 1],
-        "status": detector.status,
-    }
+    fixed = {"electrode": signal.labels, "x_mm": positions[:, 0], "y_mm": positions[:, 1], "status": detector.status}
     table = pd.concat([pd.DataFrame(fixed), measured], axis=1).astype(
         {"peak_count": "Int64", "interictal_count": "Int64"}
     )
@@ -167,10 +154,7 @@ def _pictures(detector: Detector, event: Event | None) -> dict[str, np.ndarray]:
     """Every electrode's trace, and one electrode's spectrogram: the origin's, or else the most active's."""
     signal, array = detector.signal, detector.array
     if event is None:
-        span_s, place = (
-            (signal.start_s, signal.timebase.stop_s),
-            int(np.argmax(detector.envelopes.max(axis=1))),
-        )
+        span_s, place = ((signal.start_s, signal.timebase.stop_s), int(np.argmax(detector.envelopes.max(axis=1))))
     else:
         spare_s = max(0.15 * (event.offset_s - event.onset_s), 2)
         span_s, place = (event.onset_s - spare_s, event.offset_s + spare_s), event.spread.origin
@@ -228,9 +212,7 @@ def _assemble(
         "warnings": cautions(detector) + timeline.warnings + [text for _, text in notes],
         "seizure": longest and longest.summary,
         "events": [event.summary for event in events],
-        "rejected_events": [
-            {"onset_s": event.onset_s, "offset_s": event.offset_s} for event in timeline.rejected
-        ],
+        "rejected_events": [{"onset_s": event.onset_s, "offset_s": event.offset_s} for event in timeline.rejected],
         **whole.summary,
     }
     tables = {
@@ -240,17 +222,13 @@ def _assemble(
         **whole.tables,
     }
     for name in _EVENT_TABLES if events else ():
-        stacked = pd.concat(
-            {event.summary["number"]: event.tables[name] for event in events}, names=["event"]
-        )
+        stacked = pd.concat({event.summary["number"]: event.tables[name] for event in events}, names=["event"])
         tables[name] = stacked.reset_index(level=0).reset_index(drop=True).infer_objects()
     figure_data = {**whole.figure_data, **_overview(detector), "freqs_hz": measures.freqs_hz}
     if not events:
         figure_data |= _pictures(detector, None) | {"rest_psd": np.median(measures.rest_density, axis=0)}
     for event in events:
-        figure_data |= {
-            f"event{event.summary['number']}_{name}": data for name, data in event.figure_data.items()
-        }
+        figure_data |= {f"event{event.summary['number']}_{name}": data for name, data in event.figure_data.items()}
     return Result(plain(summary), tables, detector.recipe, figure_data)
 
 

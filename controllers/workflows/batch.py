@@ -33,16 +33,9 @@ def analyze_into(
         result.write_into(scratch)
         if movie:
             write_movie(
-                inputs.preparation.run(),
-                Scene(result),
-                recipe.movie,
-                scratch / "movie.mp4",
-                progress.part(0.6, 0.75),
+                inputs.preparation.run(), Scene(result), recipe.movie, scratch / "movie.mp4", progress.part(0.6, 0.75)
             )
         write_report_into(
-            result,
-            scratch,
-            formats=formats,
-            progress=progress.part(0.75 if movie else 0.6, 1, "Drawing figures"),
+            result, scratch, formats=formats, progress=progress.part(0.75 if movie else 0.6, 1, "Drawing figures")
         )
     return result

@@ -12,10 +12,7 @@ from mealfp.model.errors import MealfpError
 from mealfp.model.output import publishing
 from mealfp.model.readers import open_recording
 
-EXAMPLES: dict[str, Callable[[], Scenario]] = {
-    "seizure": seizure_example,
-    "depolarization": depolarization_example,
-}
+EXAMPLES: dict[str, Callable[[], Scenario]] = {"seizure": seizure_example, "depolarization": depolarization_example}
 
 _BASELINE_S = 20.0
 _BYTES_A_SAMPLE = 1.6
@@ -40,9 +37,7 @@ def write_examples(scenarios: dict[str, Scenario], folder: Path, progress: Progr
             )
         for name, scenario in scenarios.items():
             recording, baseline, truth = example_paths(scratch, name)
-            share = progress.part(
-                done / total, (done + samples[name]) / total, f"Simulating {recording.name}"
-            )
+            share = progress.part(done / total, (done + samples[name]) / total, f"Simulating {recording.name}")
             split = scenario.duration_s / (scenario.duration_s + _BASELINE_S)
             planted = simulate(scenario, recording, share.part(0, split))
             simulate(scenario.baseline(_BASELINE_S), baseline, share.part(split, 1))

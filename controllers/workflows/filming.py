@@ -30,25 +30,17 @@ def make_frames(signal: Preprocessed, scene: Scene, settings: Movie, progress: P
     if scene.pitch_mm is None:
         raise MealfpError("A movie needs the electrodes' layout, which is unknown. Set selection.layout.")
     clock, event = signal.timebase, scene.event
-    start_s = (
-        max(event.get("onset_s", 0) - 2, signal.start_s) if settings.start_s is None else settings.start_s
-    )
+    start_s = max(event.get("onset_s", 0) - 2, signal.start_s) if settings.start_s is None else settings.start_s
     stop_s = settings.stop_s or min(event.get("offset_s", np.inf) + 1, clock.stop_s)
     start_s, stop_s = signal.window(start_s, stop_s, field="movie.")
     width = max(round((settings.bin_s or (stop_s - start_s) / _USUAL_FRAMES) * clock.rate_hz), 1)
     parts = [part for part in clock.within(start_s, stop_s) if part.size >= width]
     count = sum(part.size // width for part in parts)
     if not count:
-        raise MealfpError(
-            "movie.bin_s is longer than the signal between movie.start_s and movie.stop_s. Shorten it."
-        )
+        raise MealfpError("movie.bin_s is longer than the signal between movie.start_s and movie.stop_s. Shorten it.")
     rate = clock.rate_hz / width / settings.slowdown
     limits.require_within(
-        count,
-        limits.MOVIE_FRAMES,
-        subject="The movie",
-        unit="frames",
-        fix="Choose a longer bin or a shorter time.",
+        count, limits.MOVIE_FRAMES, subject="The movie", unit="frames", fix="Choose a longer bin or a shorter time."
     )
     limits.require_within(
         count / rate / 60,
@@ -76,25 +68,18 @@ def make_frames(signal: Preprocessed, scene: Scene, settings: Movie, progress: P
     positions = signal.positions_mm[rows]
     if settings.quantity == "csd":
         values = (
-            KernelCsd(Geometry(positions), positions, scene.result.recipe.csd).operator(
-                values[:, :: count // 300 + 1]
-            )
+            KernelCsd(Geometry(positions), positions, scene.result.recipe.csd).operator(values[:, :: count // 300 + 1])
             @ values
         )
     top = max(float(np.percentile(np.abs(values), 99.5)), 1e-9)
     times_s = np.concatenate(
-        [
-            part.start_s + (np.arange(part.size // width) * width + (width - 1) / 2) / clock.rate_hz
-            for part in parts
-        ]
+        [part.start_s + (np.arange(part.size // width) * width + (width - 1) / 2) / clock.rate_hz for part in parts]
     )
     signed = settings.quantity in ("voltage", "csd")
     return Frames(values.T, times_s, positions, scene.pitch_mm, label, (-top * signed, top), rate)
 
 
-def _quantity(
-    signal: Preprocessed, scene: Scene, settings: Movie
-) -> tuple[Callable[[np.ndarray], np.ndarray], str]:
+def _quantity(signal: Preprocessed, scene: Scene, settings: Movie) -> tuple[Callable[[np.ndarray], np.ndarray], str]:
     """What to make of the signal before binning, and the colour bar's label."""
     if settings.quantity == "envelope":
         return transforms.hilbert_envelope, "Hilbert envelope (µV)"
@@ -106,19 +91,14 @@ def _quantity(
         return lambda x: transforms.band_power_courses(x, signal.rate_hz, band, 1)[
             0
         ], f"Power in {band_name(settings.band)} (µV²)"
-    if (
-        settings.quantity == "csd"
-        and scene.result.summary["recording"]["electrodes_analysed"] < FEWEST_ELECTRODES
-    ):
+    if settings.quantity == "csd" and scene.result.summary["recording"]["electrodes_analysed"] < FEWEST_ELECTRODES:
         raise MealfpError(
             f"CSD needs at least {FEWEST_ELECTRODES} electrodes. Select more, or set movie.quantity to another."
         )
     return np.asarray, "CSD (µA/mm³)" if settings.quantity == "csd" else "Potential (µV)"
 
 
-def write_movie(
-    signal: Preprocessed, scene: Scene, settings: Movie, path: Path, progress: Progress = SILENT
-) -> None:
+def write_movie(signal: Preprocessed, scene: Scene, settings: Movie, path: Path, progress: Progress = SILENT) -> None:
     frames = make_frames(signal, scene, settings, progress.part(0, 0.2, "Making the movie"))
     encoding = progress.part(0.2, 1, "Encoding the movie")
     for done in movie.write_mp4(frames, movie.Stage(frames, scene), path):

@@ -31,9 +31,7 @@ def open_files(path: Path, baseline: Path | None, recipe: Recipe) -> tuple[RawRe
     recording = open_recording(path, stream=source.stream, recording=source.recording)
     if baseline is None:
         return recording, None
-    return recording, open_recording(
-        baseline, stream=source.baseline_stream, recording=source.baseline_recording
-    )
+    return recording, open_recording(baseline, stream=source.baseline_stream, recording=source.baseline_recording)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +59,7 @@ class Prepared:
 class Inputs:
     """What an analysis reads. Making one checks the recipe against the files, and reads no signal."""
 
-    def __init__(
-        self, raw: RawRecording, baseline: RawRecording | None, recipe: Recipe, cache: Cache
-    ) -> None:
+    def __init__(self, raw: RawRecording, baseline: RawRecording | None, recipe: Recipe, cache: Cache) -> None:
         self.raw, self.baseline, self._cache = raw, baseline, cache
         self.recipe = resolve(recipe, raw, baseline)
         self.preparation = Preparation(raw, self.recipe, cache)
@@ -91,9 +87,7 @@ class Inputs:
                 f"{preparation.window_s[0]:g} s and {preparation.window_s[1]:g} s. Choose a longer window."
             )
         build = partial(build_features, signal, progress=progress.part(0.93, 1, "Measuring activity"))
-        return Prepared(
-            signal, self._cache.get(self._features_key(signal), build, Features.load), self._cache
-        )
+        return Prepared(signal, self._cache.get(self._features_key(signal), build, Features.load), self._cache)
 
     def _find(self, preparation: Preparation) -> Prepared | None:
         signal = preparation.find()

@@ -29,9 +29,7 @@ _CLEANING_VERSION = 1
 _MARGINS_S = [2.5 * 4**step for step in range(10)]
 
 
-def preprocess(
-    recording: Recording, *, recipe: RecipeLike = None, workspace: WorkspaceLike = None
-) -> Recording:
+def preprocess(recording: Recording, *, recipe: RecipeLike = None, workspace: WorkspaceLike = None) -> Recording:
     """Downsample, remove hum and band-pass, in one streaming pass.
 
     The result reads like a recording. It holds every electrode, over the recipe's window, and lives in
@@ -138,9 +136,7 @@ class Preparation:
     def _clean(self, downsampled: Downsampled, progress: Progress, folder: Path) -> None:
         electrodes = len(self.raw.labels)
         settings = self.recipe.hum, self.recipe.filter
-        cleaner = Cleaner(
-            downsampled.signal, self.window_s, self._margins[0], *settings, progress.part(0, 0.15)
-        )
+        cleaner = Cleaner(downsampled.signal, self.window_s, self._margins[0], *settings, progress.part(0, 0.15))
         clock = cleaner.timebase
         if clock.size < 2:
             raise MealfpError(

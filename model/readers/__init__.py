@@ -45,6 +45,4 @@ def open_recording(
     for recognises, reader in _READERS:
         if recognises(file):
             return reader(file, stream=stream, recording=recording)
-    raise MealfpError(
-        f"{file.name} is not an HDF5 file. Export the recording to HDF5 with Multi Channel DataManager."
-    )
+    raise MealfpError(f"{file.name} is not an HDF5 file. Export the recording to HDF5 with Multi Channel DataManager.")

@@ -83,9 +83,7 @@ class ChunkReader:
         self._path, self._chunk = Path(dataset.file.filename), dataset.chunks or (1, 1)
         self.fast = _is_usual(dataset)
         self._dtype = np.int32 if np.can_cast(self._stored, np.int32) else np.float64
-        worthwhile = (
-            self.fast and expected >= _INDEXED_SHARE * dataset.shape[1] and not dataset.file.userblock_size
-        )
+        worthwhile = self.fast and expected >= _INDEXED_SHARE * dataset.shape[1] and not dataset.file.userblock_size
         self._places = _chunk_places(dataset) if worthwhile else {}
 
     def __call__(self, rows: slice, first: int, stop: int) -> Iterator[np.ndarray]:

@@ -19,13 +19,7 @@ from mealfp.model.layout import detect_layout
 from mealfp.model.readers import hdf5
 from mealfp.model.readers.hdf5 import member, text
 from mealfp.model.readers.mcs_channels import read_channels, read_timebase
-from mealfp.model.readers.mcs_streams import (
-    choose_stream,
-    list_streams,
-    read_markers,
-    recording_group,
-    streams_of,
-)
+from mealfp.model.readers.mcs_streams import choose_stream, list_streams, read_markers, recording_group, streams_of
 from mealfp.model.recording import BlockReader, Markers, RawRecording, Source, StreamChoice
 
 #: ``ProgramName`` of the files that our simulator writes.

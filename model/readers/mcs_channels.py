@@ -92,9 +92,7 @@ def _labels(stated: np.ndarray) -> tuple[list[str], list[str]]:
     """Bare, unique labels, and what had to be assumed to get them."""
     full = [text(label) for label in stated]
     bare = [label.rpartition(" ")[2] for label in full]
-    labels = [
-        name if name.lower().startswith("ref") else short for name, short in zip(full, bare, strict=True)
-    ]
+    labels = [name if name.lower().startswith("ref") else short for name, short in zip(full, bare, strict=True)]
     if len(labels) == len(FILE_ORDER_256) and not detect_layout(labels, "").known:
         blank = len(set(labels)) == 1
         if blank or all(label.isdecimal() for label in labels):
@@ -104,8 +102,7 @@ def _labels(stated: np.ndarray) -> tuple[list[str], list[str]]:
             ]
     counts = Counter(label.casefold() for label in labels)
     unique = [
-        label if label and counts[label.casefold()] == 1 else f"{label}#{row + 1}"
-        for row, label in enumerate(labels)
+        label if label and counts[label.casefold()] == 1 else f"{label}#{row + 1}" for row, label in enumerate(labels)
     ]
     renamed = "Some channels have no label, or share one; their row number is added after a #."
     return unique, [renamed] if unique != labels else []

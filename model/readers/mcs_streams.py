@@ -67,10 +67,7 @@ def read_markers(path: Path, recording: h5py.Group, offset_us: int) -> list[Mark
         total += table.size + sum(entity.size // 2 for entity in entities.values())
         limits.require_within(total, limits.MARKERS, subject=path.name, unit="events", fix=fix)
         fields = [key for key in ("Label", "SourceChannelLabels") if key in table.dtype.names]
-        labels = {
-            int(row["EventID"]): next(filter(None, (text(row[key]) for key in fields)), "")
-            for row in table[()]
-        }
+        labels = {int(row["EventID"]): next(filter(None, (text(row[key]) for key in fields)), "") for row in table[()]}
         for identifier, entity in entities.items():
             if entity.ndim != 2 or entity.shape[0] < 2:
                 raise damaged(path, f"{entity.name} holds no times and durations")

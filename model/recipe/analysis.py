@@ -63,19 +63,12 @@ class Bursts(Weighted):
     )
     window_s: Span = parameter(1.0, "Window", "Of the envelope; seconds, or such as 5%.", unit="s")
     min_ratio: Number = parameter(
-        2.0,
-        "Least rise",
-        "The threshold is at least this many times the baseline's envelope.",
-        unit="×",
-        ge=1,
-        le=1000,
+        2.0, "Least rise", "The threshold is at least this many times the baseline's envelope.", unit="×", ge=1, le=1000
     )
     timing_fraction: Number = parameter(
         0.5, "Lower threshold", "A confirmed burst extends to this share of the weighted SDs.", gt=0, le=1
     )
-    merge_gap_s: Number = parameter(
-        2.0, "Longest pause", "Shorter pauses end no burst.", unit="s", ge=0, le=600
-    )
+    merge_gap_s: Number = parameter(2.0, "Longest pause", "Shorter pauses end no burst.", unit="s", ge=0, le=600)
     refine_onsets: bool = parameter(
         True, "Refine onsets", "Time each onset by its change in variance, not by the threshold crossing."
     )
@@ -128,9 +121,7 @@ class Spectra(Section):
 class Discharges(Section):
     """Discharges"""
 
-    enabled: bool = parameter(
-        True, "Time discharges", "Follow each discharge across the recruited electrodes."
-    )
+    enabled: bool = parameter(True, "Time discharges", "Follow each discharge across the recruited electrodes.")
     min_speed_mm_s: Number = parameter(
         12.0, "Slowest discharge", "Sets the longest delay between neighbours.", unit="mm/s", ge=1, le=10_000
     )
@@ -153,9 +144,7 @@ class Csd(Section):
     enabled: bool = parameter(True, "Estimate CSD", "Kernel current source density during each event.")
     thickness_um: Number = parameter(400.0, "Slice thickness", "Sources span it.", unit="µm", ge=10, le=5000)
     tissue_s_m: Number = parameter(0.3, "Tissue conductivity", "Scales the result.", unit="S/m", gt=0, le=10)
-    saline_s_m: Number = parameter(
-        1.5, "Bath conductivity", "Of the fluid over the slice.", unit="S/m", ge=0, le=10
-    )
+    saline_s_m: Number = parameter(1.5, "Bath conductivity", "Of the fluid over the slice.", unit="S/m", ge=0, le=10)
     source_width_um: AutoNumber = parameter(
         None, "Source width", "SD of the Gaussian basis. auto: three quarters of the pitch.", unit="µm", ge=1
     )

@@ -16,9 +16,7 @@ class Anatomy(Section):
     """Anatomy"""
 
     regions: tuple[Region, ...] = parameter(
-        (),
-        "Regions",
-        "Each has a name and an outline_mm of (x, y) points. Where two overlap, the later wins.",
+        (), "Regions", "Each has a name and an outline_mm of (x, y) points. Where two overlap, the later wins."
     )
     outside_tissue: Labels = parameter((), "Outside the tissue", "These electrodes are left out.")
 

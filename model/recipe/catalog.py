@@ -23,9 +23,7 @@ class Parameter:
 
 def sections(recipe: type[BaseModel]) -> dict[str, type[BaseModel]]:
     kinds = {name: field.annotation for name, field in recipe.model_fields.items()}
-    return {
-        name: kind for name, kind in kinds.items() if isinstance(kind, type) and issubclass(kind, BaseModel)
-    }
+    return {name: kind for name, kind in kinds.items() if isinstance(kind, type) and issubclass(kind, BaseModel)}
 
 
 def parameters(section: type[BaseModel]) -> Iterator[Parameter]:
@@ -66,7 +64,13 @@ def reference(recipe: type[BaseModel]) -> str:
     """Every parameter as Markdown tables: the body of docs/parameters.md."""
     lines = []
     for name, section in sections(recipe).items():
-        lines += ["", f"## {section.__doc__}: `[{name}]`", "", "| Parameter | Default | Allowed | Meaning |", "|---|---|---|---|"]
+        lines += [
+            "",
+            f"## {section.__doc__}: `[{name}]`",
+            "",
+            "| Parameter | Default | Allowed | Meaning |",
+            "|---|---|---|---|",
+        ]
         for entry in parameters(section):
             default = f"{as_typed(entry.default)} {entry.unit * (entry.default not in (None, (), 'auto'))}".strip()
             allowed = ", ".join(entry.choices) or entry.bounds

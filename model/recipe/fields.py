@@ -21,9 +21,7 @@ class Section(BaseModel):
         return value
 
 
-def parameter(
-    default: Any, title: str, about: str, *, unit: str = "", basic: bool = False, **bounds: Any
-) -> Any:
+def parameter(default: Any, title: str, about: str, *, unit: str = "", basic: bool = False, **bounds: Any) -> Any:
     """A field with all that forms, files and the reference need. ``basic`` ones are not folded away."""
     extra: dict[str, Any] = {"unit": unit, "basic": basic}
     return Field(default, title=title, description=about, json_schema_extra=extra, **bounds)

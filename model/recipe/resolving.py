@@ -91,9 +91,7 @@ def _high_cut_off(recipe: Recipe, rate_hz: float) -> float:
                 "downsampling.rate_hz."
             )
     if band.low_hz >= high_hz:
-        raise MealfpError(
-            f"filter.low_hz is {band.low_hz:g} Hz. Set it below filter.high_hz, {high_hz:g} Hz."
-        )
+        raise MealfpError(f"filter.low_hz is {band.low_hz:g} Hz. Set it below filter.high_hz, {high_hz:g} Hz.")
     if 0 < band.low_hz < _LOWEST_CUT_OFF_HZ:
         raise MealfpError(
             f"filter.low_hz is {band.low_hz:g} Hz. Use {_LOWEST_CUT_OFF_HZ:g} Hz or more, or 0 for no high-pass."
@@ -104,9 +102,7 @@ def _high_cut_off(recipe: Recipe, rate_hz: float) -> float:
 def _require_same_chip(recipe: Recipe, recording: Recording, baseline: Recording) -> None:
     left_out = set(recording.rows([*recipe.quality.exclude, *recipe.anatomy.outside_tissue]))
     labels = recording.labels
-    needed = [
-        labels[row] for row in recording.rows(recipe.selection.electrodes or None) if row not in left_out
-    ]
+    needed = [labels[row] for row in recording.rows(recipe.selection.electrodes or None) if row not in left_out]
     missing = [label for label in needed if not baseline.has(label) and not is_reference(label)]
     ours, theirs = recording.layout, baseline.layout
     serials = recording.source.chip_serial, baseline.source.chip_serial

@@ -10,9 +10,7 @@ class SourceChoice(Section):
 
     recording: AutoInteger = parameter(None, "Recording", "Its number in the file. auto: the first.", ge=0)
     stream: AutoInteger = parameter(None, "Stream", "Its number. auto: the electrodes as acquired.", ge=0)
-    baseline_recording: AutoInteger = parameter(
-        None, "Baseline recording", "As above, for the baseline.", ge=0
-    )
+    baseline_recording: AutoInteger = parameter(None, "Baseline recording", "As above, for the baseline.", ge=0)
     baseline_stream: AutoInteger = parameter(None, "Baseline stream", "As above, for the baseline.", ge=0)
 
 
@@ -20,20 +18,13 @@ class Selection(Section):
     """Time and electrodes"""
 
     start_s: Number = parameter(0.0, "Start", "Counted from the first sample.", unit="s", basic=True, ge=0)
-    stop_s: AutoNumber = parameter(
-        None, "Stop", "auto: the end of the recording.", unit="s", basic=True, gt=0
-    )
+    stop_s: AutoNumber = parameter(None, "Stop", "auto: the end of the recording.", unit="s", basic=True, gt=0)
     electrodes: Labels = parameter((), "Electrodes", "The electrodes to analyse. Empty: all.")
     layout: Annotated[Literal["auto", "256MEA", "none"], Word] = parameter(
         "auto", "Layout", "auto: from the labels. none: no spatial results."
     )
     pitch_um: AutoNumber = parameter(
-        None,
-        "Pitch",
-        "Distance between electrodes. auto: from the chip's name, else 200.",
-        unit="µm",
-        ge=1,
-        le=100_000,
+        None, "Pitch", "Distance between electrodes. auto: from the chip's name, else 200.", unit="µm", ge=1, le=100_000
     )
 
 
@@ -49,16 +40,9 @@ class Baseline(Section):
         basic=True,
         ge=0,
     )
-    stop_s: AutoNumber = parameter(
-        None, "Baseline to", "The end of that interval.", unit="s", basic=True, gt=0
-    )
+    stop_s: AutoNumber = parameter(None, "Baseline to", "The end of that interval.", unit="s", basic=True, gt=0)
     quiet_s: Number = parameter(
-        10.0,
-        "Quietest stretch",
-        "Its length; at most a quarter of the window is taken.",
-        unit="s",
-        ge=1,
-        le=3600,
+        10.0, "Quietest stretch", "Its length; at most a quarter of the window is taken.", unit="s", ge=1, le=3600
     )
 
 
@@ -81,8 +65,7 @@ class Downsampling(Section):
     multiunit: bool = parameter(
         False,
         "Multi-unit envelope",
-        "Also keep 300–3000 Hz power, which shows the front of recruited "
-        "tissue. Needs a file of 7 kHz or more.",
+        "Also keep 300–3000 Hz power, which shows the front of recruited tissue. Needs a file of 7 kHz or more.",
         basic=True,
     )
 
@@ -97,19 +80,14 @@ class Hum(Section):
         unit="Hz",
         basic=True,
     )
-    harmonics: int = parameter(
-        9, "Harmonics", "Multiples removed, the mains frequency included.", ge=1, le=40
-    )
+    harmonics: int = parameter(9, "Harmonics", "Multiples removed, the mains frequency included.", ge=1, le=40)
 
 
 class Filter(Section):
     """Band-pass"""
 
     design: Annotated[Literal["butterworth", "chebyshev", "none"], Word] = parameter(
-        "butterworth",
-        "Design",
-        "Butterworth is flat; Chebyshev (type I) is steeper, and ripples.",
-        basic=True,
+        "butterworth", "Design", "Butterworth is flat; Chebyshev (type I) is steeper, and ripples.", basic=True
     )
     low_hz: Number = parameter(0.5, "Low cut-off", "0: no high-pass.", unit="Hz", basic=True, ge=0)
     high_hz: AutoNumber = parameter(
@@ -120,14 +98,10 @@ class Filter(Section):
         basic=True,
         gt=0,
     )
-    high_pass_order: int = parameter(
-        2, "High-pass order", "Higher is steeper, and rings longer.", ge=1, le=10
-    )
+    high_pass_order: int = parameter(2, "High-pass order", "Higher is steeper, and rings longer.", ge=1, le=10)
     low_pass_order: int = parameter(4, "Low-pass order", "Higher is steeper.", ge=1, le=10)
     ripple_db: Number = parameter(0.1, "Ripple", "Chebyshev only, for each pass.", unit="dB", gt=0, le=3)
-    zero_phase: bool = parameter(
-        True, "Zero phase", "Filter forwards and backwards, so that nothing is delayed."
-    )
+    zero_phase: bool = parameter(True, "Zero phase", "Filter forwards and backwards, so that nothing is delayed.")
 
 
 class Quality(Section):
@@ -135,17 +109,8 @@ class Quality(Section):
 
     exclude: Labels = parameter((), "Always leave out", "Labels, separated by commas.", basic=True)
     keep: Labels = parameter((), "Always keep", "Used even if flagged.", basic=True)
-    flat_ratio: Number = parameter(
-        0.1, "Flat below", "Quiet level, against the array's median.", unit="×", ge=0, lt=1
-    )
-    noisy_ratio: Number = parameter(
-        4.0, "Noisy above", "Quiet level, against the array's median.", unit="×", gt=1
-    )
+    flat_ratio: Number = parameter(0.1, "Flat below", "Quiet level, against the array's median.", unit="×", ge=0, lt=1)
+    noisy_ratio: Number = parameter(4.0, "Noisy above", "Quiet level, against the array's median.", unit="×", gt=1)
     clipped_percent: Number = parameter(
-        0.2,
-        "Clipped above",
-        "Share of raw samples at the electrode's extreme values.",
-        unit="%",
-        gt=0,
-        le=100,
+        0.2, "Clipped above", "Share of raw samples at the electrode's extreme values.", unit="%", gt=0, le=100
     )

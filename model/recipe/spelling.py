@@ -51,9 +51,7 @@ def _decode(content: bytes) -> str:
 def parse(content: bytes) -> dict[str, Any]:
     """The tables of a TOML file, with keys in lower case."""
     if len(content) > _LARGEST:
-        raise MealfpError(
-            f"it is larger than {limits.RECIPE_MB} MB, so it is no recipe. Choose a .toml file."
-        )
+        raise MealfpError(f"it is larger than {limits.RECIPE_MB} MB, so it is no recipe. Choose a .toml file.")
     text = re.sub(r"\r\n?", "\n", _decode(content)).rstrip("\x1a\0")
     try:
         return _lowered(tomllib.loads(text))
@@ -85,10 +83,7 @@ def write(recipe: BaseModel) -> str:
         lines += ["", f"[{name}]"]
         for entry in parameters(section):
             unit = f" ({entry.unit})" if entry.unit else ""
-            lines += [
-                f"# {entry.title}{unit}: {entry.about}",
-                f"{entry.name} = {_inline(values[name][entry.name])}",
-            ]
+            lines += [f"# {entry.title}{unit}: {entry.about}", f"{entry.name} = {_inline(values[name][entry.name])}"]
     return "\n".join(lines) + "\n"
 
 

@@ -58,9 +58,7 @@ class Cache:
         except FileNotFoundError:
             return DEFAULT_LIMIT_GB
         except (ValueError, KeyError, TypeError) as error:
-            raise MealfpError(
-                f"{self._settings} is damaged. Delete it and set the cache limit again."
-            ) from error
+            raise MealfpError(f"{self._settings} is damaged. Delete it and set the cache limit again.") from error
 
     def set_limit(self, gigabytes: float) -> None:
         if not 0 <= gigabytes < float("inf"):
@@ -88,9 +86,7 @@ class Cache:
             os.utime(self.folder / key)
         return loaded
 
-    def get(
-        self, key: str, build: Callable[[Path], None], load: Callable[[Path], Loaded], size: int = 0
-    ) -> Loaded:
+    def get(self, key: str, build: Callable[[Path], None], load: Callable[[Path], Loaded], size: int = 0) -> Loaded:
         """The entry, built first if need be. ``size`` is roughly how many bytes it will take."""
         if (found := self.find(key, load)) is not None:
             return found

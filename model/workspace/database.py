@@ -27,7 +27,7 @@ MIGRATIONS: list[Sequence[str]] = [
         "CREATE INDEX jobs_by_session ON jobs (session, id)",
         "CREATE INDEX jobs_by_status ON jobs (status)",
         "CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
-    ),
+    )
 ]
 
 
@@ -56,9 +56,7 @@ class Database:
             connection.execute("COMMIT")
 
     def setting(self, name: str) -> str | None:
-        return next(
-            (row["value"] for row in self.rows("SELECT value FROM settings WHERE name = ?", name)), None
-        )
+        return next((row["value"] for row in self.rows("SELECT value FROM settings WHERE name = ?", name)), None)
 
     def set_setting(self, name: str, value: str) -> None:
         with self.transaction() as connection:
@@ -78,10 +76,7 @@ class Database:
                     f"{len(migrations)}). Upgrade mealfp, or choose another workspace."
                 )
             if 0 < version < len(migrations):
-                with (
-                    closing(self.connect()) as old,
-                    closing(sqlite3.connect(f"{self.path}.version-{version}")) as copy,
-                ):
+                with closing(self.connect()) as old, closing(sqlite3.connect(f"{self.path}.version-{version}")) as copy:
                     old.backup(copy)
             self.rows("PRAGMA journal_mode = WAL")
             with self.transaction() as connection:

@@ -68,9 +68,7 @@ class JobStore:
         """The last few, newest first."""
         return self._select("session = ? ORDER BY id DESC LIMIT 6", session)
 
-    def submit(
-        self, session: str, owner: str, kind: str, key: str, reads: str, request: dict[str, Any]
-    ) -> None:
+    def submit(self, session: str, owner: str, kind: str, key: str, reads: str, request: dict[str, Any]) -> None:
         """Queue the job, unless the session is already waiting for the same."""
         self._change(
             "INSERT INTO jobs (session, owner, kind, key, reads, request, status) SELECT ?, ?, ?, ?, ?, ?, 'queued' "
@@ -93,8 +91,7 @@ class JobStore:
                 return None
             now = time.time()
             connection.execute(
-                "UPDATE jobs SET status = 'running', started = ?, seen = ? WHERE id = ?",
-                (now, now, row["id"]),
+                "UPDATE jobs SET status = 'running', started = ?, seen = ? WHERE id = ?", (now, now, row["id"])
             )
         return Job(**row)
 
@@ -103,9 +100,7 @@ class JobStore:
         with self._database.transaction(durable=False) as connection:
             statement = "UPDATE jobs SET progress = ?, message = ? WHERE id = ? AND status = 'running'"
             wanted = connection.execute(statement, (progress, message, identifier)).rowcount
-            return bool(wanted), connection.execute(f"SELECT count(*) FROM jobs WHERE {_IS_BUSY}").fetchone()[
-                0
-            ]
+            return bool(wanted), connection.execute(f"SELECT count(*) FROM jobs WHERE {_IS_BUSY}").fetchone()[0]
 
     def announce(self, identifier: int, early: Any) -> None:
         self._change("UPDATE jobs SET early = ? WHERE id = ?", json.dumps(early), identifier)
@@ -120,7 +115,8 @@ class JobStore:
 
     def cancel(self, identifier: int) -> None:
         self._change(
-            f"UPDATE jobs SET status = CASE status WHEN 'queued' THEN 'cancelled' ELSE 'stopping' END WHERE id = ? AND {_IS_ACTIVE}",
+            "UPDATE jobs SET status = CASE status WHEN 'queued' THEN 'cancelled' "
+            f"ELSE 'stopping' END WHERE id = ? AND {_IS_ACTIVE}",
             identifier,
         )
 
@@ -130,9 +126,7 @@ class JobStore:
             return
         with self._database.transaction(durable=False) as connection:
             now = time.time()
-            connection.executemany(
-                "UPDATE jobs SET seen = ? WHERE id = ?", [(now, own) for own in identifiers]
-            )
+            connection.executemany("UPDATE jobs SET seen = ? WHERE id = ?", [(now, own) for own in identifiers])
             connection.execute(
                 f"UPDATE jobs SET status = 'failed', early = NULL, message = ? WHERE {_IS_BUSY} AND seen < ?",
                 (INTERRUPTED, now - SILENCE_S),

@@ -32,17 +32,17 @@ class State(BaseModel):
 
     format_version: Literal[1] = 1
     name: str = Field(min_length=1, max_length=120)
-    notes: str = Field("", max_length=10_000)
+    notes: str = Field(default="", max_length=10_000)
     shelf: Literal["open", "archived", "deleted"] = "open"
     recording: str = Field(max_length=4096)
     #: The file's size, by which it is known again after a move.
     recording_bytes: int | None = None
-    baseline: str | None = Field(None, max_length=4096)
+    baseline: str | None = Field(default=None, max_length=4096)
     recipe: Recipe = Recipe()
     #: A recipe cannot say this, since there an empty list means all electrodes.
     nothing_selected: bool = False
-    image: str | None = Field(None, pattern="^[0-9a-f]{24}$")
-    landmarks: dict[str, tuple[float, float]] = Field({}, max_length=50)
+    image: str | None = Field(default=None, pattern="^[0-9a-f]{24}$")
+    landmarks: dict[str, tuple[float, float]] = Field(default={}, max_length=50)
 
     @property
     def file_name(self) -> str:
@@ -65,12 +65,8 @@ class State(BaseModel):
     def fields(self) -> dict[str, Any]:
         """Flat, with each parameter as ``section.name``."""
         values = self.model_dump(mode="json")
-        sections = {
-            name: section for name, section in values.pop("recipe").items() if isinstance(section, dict)
-        }
-        return values | {
-            f"{name}.{key}": value for name, section in sections.items() for key, value in section.items()
-        }
+        sections = {name: section for name, section in values.pop("recipe").items() if isinstance(section, dict)}
+        return values | {f"{name}.{key}": value for name, section in sections.items() for key, value in section.items()}
 
     def differences(self, other: "State") -> list[str]:
         theirs = other.fields()
@@ -90,7 +86,8 @@ class Session:
 
     @classmethod
     def of(cls, row: sqlite3.Row) -> "Session":
-        return cls(**dict(row) | {"state": State(**json.loads(row["state"]))})
+        values: dict[str, Any] = {**row, "state": State(**json.loads(row["state"]))}
+        return cls(**values)
 
 
 @dataclass(frozen=True)
@@ -124,9 +121,7 @@ class SessionStore:
         return rows[0]["revision"] if rows else None
 
     def recent(self, shelf: str = "open", most: int = 500) -> list[Session]:
-        query = (
-            "SELECT * FROM sessions WHERE json_extract(state, '$.shelf') = ? ORDER BY changed DESC LIMIT ?"
-        )
+        query = "SELECT * FROM sessions WHERE json_extract(state, '$.shelf') = ? ORDER BY changed DESC LIMIT ?"
         return [Session.of(row) for row in self._database.rows(query, shelf, most)]
 
     def last_change(self) -> float | None:
@@ -141,9 +136,7 @@ class SessionStore:
         that they are setting, nothing is changed and they are told.
         """
         with self._database.transaction() as connection:
-            session = _only(
-                connection.execute("SELECT * FROM sessions WHERE id = ?", (str(identifier),)).fetchall()
-            )
+            session = _only(connection.execute("SELECT * FROM sessions WHERE id = ?", (str(identifier),)).fetchall())
             state = change(session.state)
             if not (fields := state.differences(session.state)):
                 return session
@@ -178,22 +171,15 @@ class SessionStore:
         rows = self._database.rows(
             "SELECT * FROM runs WHERE session = ? ORDER BY finished DESC LIMIT ?", identifier, most
         )
-        return [
-            Run(row["result"], row["author"], row["finished"], State(**json.loads(row["state"])))
-            for row in rows
-        ]
+        return [Run(row["result"], row["author"], row["finished"], State(**json.loads(row["state"]))) for row in rows]
 
     def has_run(self, identifier: str, result: str) -> bool:
-        return bool(
-            self._database.rows("SELECT 1 FROM runs WHERE session = ? AND result = ?", identifier, result)
-        )
+        return bool(self._database.rows("SELECT 1 FROM runs WHERE session = ? AND result = ?", identifier, result))
 
 
 def _only(rows: list[sqlite3.Row]) -> Session:
     if not rows:
-        raise MealfpError(
-            "This link names no session in this workspace. Check the link, or open a recording."
-        )
+        raise MealfpError("This link names no session in this workspace. Check the link, or open a recording.")
     return Session.of(rows[0])
 
 

@@ -62,12 +62,8 @@ class Uploads:
             self._sweep()
             missing = size - (upload.received if upload.path.exists() else 0)
             if missing + _SPARE_BYTES > shutil.disk_usage(self._folder).free:
-                raise MealfpError(
-                    f"The server's disk is too full for {upload.name}. Free some space there first."
-                )
-            upload.path.with_suffix(".json").write_text(
-                json.dumps([kind, upload.name, size]), encoding="utf-8"
-            )
+                raise MealfpError(f"The server's disk is too full for {upload.name}. Free some space there first.")
+            upload.path.with_suffix(".json").write_text(json.dumps([kind, upload.name, size]), encoding="utf-8")
             upload.path.touch()
         return upload
 

@@ -23,6 +23,10 @@ def test_a_newcomer_walks_all_five_pages_and_sees_the_planted_truth(server, visi
     user = visit(server.address)
     user.shoot("load")
     user.press("Open a simulated example")
+    expect(user("#session-files")).to_be_visible()
+    user.step("Select")
+    expect(user("#selected-count")).to_have_text("252 of 252 electrodes")
+    user.step("Load")
     expect(user("header .badge")).to_have_text("simulated")
     expect(user("#session-files")).to_contain_text("256MEA, pitch 200 µm")
     truth = json.loads((server.workspace / "examples/seizure_truth.json").read_text())
@@ -34,7 +38,9 @@ def test_a_newcomer_walks_all_five_pages_and_sees_the_planted_truth(server, visi
     user.plotted("select-traces", "plot._fullData[0].x[0] > 19 && plot._fullData[0].x.at(-1) < 22")
 
     user.step("Preprocess")
-    expect(user("#preprocess-outcome")).to_contain_text("50 Hz hum removed. Left out: B7 (flat), P4 (clipped), M12 (noisy)")
+    expect(user("#preprocess-outcome")).to_contain_text(
+        "50 Hz hum removed. Left out: B7 (flat), P4 (clipped), M12 (noisy)"
+    )
     user.set("filter.high_hz", "900")
     expect(user(".field [role=alert]:not(:empty)")).to_contain_text("Nyquist")
     user.set("filter.high_hz", "280")
@@ -69,7 +75,9 @@ def test_a_newcomer_walks_all_five_pages_and_sees_the_planted_truth(server, visi
     user(".ag-header-cell[col-id=onset_s]").click()
     user(".ag-header-cell[col-id=onset_s]").click()
     last = max(planted["onsets_s"].values())
-    expect(user(".ag-row[row-index='0'] [col-id=onset_s]")).to_have_text(re.compile(f"^({int(last - 0.3)}|{int(last + 0.3)})"))
+    expect(user(".ag-row[row-index='0'] [col-id=onset_s]")).to_have_text(
+        re.compile(f"^({int(last - 0.3)}|{int(last + 0.3)})")
+    )
     user.shoot("tables")
 
     user.press("Make the report")
@@ -118,7 +126,7 @@ def test_electrodes_and_time_are_chosen_in_every_way(server, visit):
     user.choose("Select")
     user("#select-grid [data-title='Lasso Select']").click()
     user.drag_on("select-grid", (0.1, 0.1), (2.0, 0.1), (0.1, 2.0), (0.1, 0.2))
-    selected(36)
+    selected(45)
     user.drag_on("select-overview", (5, 30), (27, 30))
     expect(user("[name='selection.start_s']")).to_have_value(re.compile(r"^(4\.9|5|5\.1)$"))
     user.plotted("select-traces", "plot._fullData[0].x[0] > 4.8")
@@ -126,7 +134,7 @@ def test_electrodes_and_time_are_chosen_in_every_way(server, visit):
     user.step("Results")
     expect(user("#answers")).to_contain_text("stale")
     user.press("Analyse again")
-    expect(user(".answer-far")).to_contain_text("over 35 electrodes")  # B7 is flat.
+    expect(user(".answer-far")).to_contain_text("over 44 electrodes")  # B7 is flat.
 
 
 def test_an_image_is_aligned_regions_are_drawn_and_the_movie_plays(server, visit, tmp_path):
@@ -136,7 +144,9 @@ def test_an_image_is_aligned_regions_are_drawn_and_the_movie_plays(server, visit
         return np.array([450 + point.real, 420 + point.imag])
 
     photo = Image.new("I;16", (900, 840), 40_000)
-    ImageDraw.Draw(photo).polygon([tuple(pixel(*corner)) for corner in [(-0.2, -0.2), (2.6, 0), (2.2, 2), (0, 2.6)]], 22_000)
+    ImageDraw.Draw(photo).polygon(
+        [tuple(pixel(*corner)) for corner in [(-0.2, -0.2), (2.6, 0), (2.2, 2), (0, 2.6)]], 22_000
+    )
     for position in GRID_MM:
         ImageDraw.Draw(photo).circle(tuple(pixel(*position)), 5, 2_000)
     photo.save(tmp_path / "slice.tif")
@@ -190,7 +200,9 @@ def test_an_image_is_aligned_regions_are_drawn_and_the_movie_plays(server, visit
         user.set(f"movie.{name}", value)
     expect(user("#player input")).to_have_attribute("max", "99")
     user.press("Export as MP4")
-    assert imageio_ffmpeg.count_frames_and_secs(str(user.download(user("text=Download the MP4"))))[1] == pytest.approx(4, abs=0.1)
+    assert imageio_ffmpeg.count_frames_and_secs(str(user.download(user("text=Download the MP4"))))[1] == pytest.approx(
+        4, abs=0.1
+    )
 
 
 def test_corrections_show_and_can_be_undone_and_runs_restored(server, visit):
@@ -227,6 +239,7 @@ def test_each_seizure_is_picked_on_the_timeline(server, visit):
     user.analysed()
     assert user.number("fast") == pytest.approx(0.3, rel=0.05)
     assert user.number("depolarization") == pytest.approx(3.6, rel=0.1)
+    user.plotted("results-trace", "plot.data[0].name == 'E5'")
     user.click_on("timeline", 80, 20)
     expect(user(".answer-far")).to_contain_text("From N11")
     assert user.number("fast") == pytest.approx(1.0, rel=0.05)
@@ -243,20 +256,27 @@ def test_the_vendors_files_run_through_the_pages(real_data, start_server, visit)
         expect(user("#answers")).to_contain_text("layout is unknown")
         expect(user(".gallery h2").first).to_have_text("Traces")
         user.pictures_loaded()
-        for step, graph in (("Select", "select-traces"), ("Preprocess", "preprocess-trace"), ("Analyse", "analyse-trace")):
+        for step, graph in (
+            ("Select", "select-traces"),
+            ("Preprocess", "preprocess-trace"),
+            ("Analyse", "analyse-trace"),
+        ):
             user.step(step)
             user.plotted(graph, "plot._fullData[0].x.length > 500")
     user.shoot("unknown-layout")
     user.step("Load")
     user("#session-files select").select_option("0/2")
     expect(user("#message")).to_contain_text("not voltages")
+    user.dismiss()
     user("#session-files select").select_option("0/0")
     expect(user("#session-files")).to_contain_text("was derived from another")
     assert not (server.workspace / "mealfp.log").exists()
 
 
 def test_an_uploaded_corrupt_file_says_where_and_its_start_is_still_analysed(server, visit, tmp_path):
-    path = write_uv(tmp_path / "torn.h5", np.random.default_rng(0).normal(0, 10, (8, 600_000)), 10_000, **packed((8, 2000)))
+    path = write_uv(
+        tmp_path / "torn.h5", np.random.default_rng(0).normal(0, 10, (8, 600_000)), 10_000, **packed((8, 2000))
+    )
     corrupt(path, 400_000)
     user = visit(server.address)
     user.upload("Upload from this computer…", path)

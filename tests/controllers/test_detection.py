@@ -15,7 +15,9 @@ def random(seed=0):
 
 
 def bursting(*spans, rows=4, size_uv=60):
-    return noise(random(), rows, 60) + size_uv * np.sin(2 * np.pi * 10 * T) * sum((start <= T) & (stop > T) for start, stop in spans)
+    return noise(random(), rows, 60) + size_uv * np.sin(2 * np.pi * 10 * T) * sum(
+        (start <= T) & (stop > T) for start, stop in spans
+    )
 
 
 @pytest.fixture
@@ -50,7 +52,13 @@ def test_real_theta_is_no_seizure(analyze, real_data):
 
 @pytest.mark.parametrize(
     ("style", "speed", "origin", "direction", "exponent"),
-    [("sine", 3, "E5", None, 1), ("spike_wave", 3, None, 35, 1), ("slow_spikes", 0.1, "K9", None, 2), ("noise", 0.1, None, 250, 1), ("chirp", 1, "B14", None, 2)],
+    [
+        ("sine", 3, "E5", None, 1),
+        ("spike_wave", 3, None, 35, 1),
+        ("slow_spikes", 0.1, "K9", None, 2),
+        ("noise", 0.1, None, 250, 1),
+        ("chirp", 1, "B14", None, 2),
+    ],
 )
 def test_a_sudden_seizure_is_timed_whatever_its_waveform(analyze, style, speed, origin, direction, exponent):
     distance = travelled_mm(origin, direction)
@@ -93,7 +101,9 @@ def test_a_seizure_on_a_raised_background_has_its_own_onset(analyze):
     assert spans(analyze(1.5 * bursting((20, 35)), noise(random(1), 4, 20))) == [(20, 35)]
 
 
-@pytest.mark.parametrize("bursts", [{}, {"method": "moving_average"}, {"window_s": "5%"}, {"local_weight": 0, "global_weight": 6}])
+@pytest.mark.parametrize(
+    "bursts", [{}, {"method": "moving_average"}, {"window_s": "5%"}, {"local_weight": 0, "global_weight": 6}]
+)
 def test_pauses_are_bridged_and_short_bursts_dropped(analyze, bursts):
     result = analyze(bursting((12, 20), (21.5, 28), (37, 41), (49, 55)), bursts=bursts)
     assert spans(result) == [(12, 28), (49, 55)]
@@ -102,7 +112,9 @@ def test_pauses_are_bridged_and_short_bursts_dropped(analyze, bursts):
 
 def test_burst_statistics_are_those_of_the_planted_sine(analyze):
     event = analyze(bursting((20, 40), size_uv=300)).summary["seizure"]
-    assert (event["rms_uv"], event["dominant_hz"], event["peak_rate_hz"]) == pytest.approx((300 / 2**0.5, 10, 20), rel=0.02)
+    assert (event["rms_uv"], event["dominant_hz"], event["peak_rate_hz"]) == pytest.approx(
+        (300 / 2**0.5, 10, 20), rel=0.02
+    )
     assert event["band_power_uv2"]["alpha"] == pytest.approx(300**2 / 2, rel=0.02)
     assert event["band_power_uv2"]["fast_ripple"] is None
 
@@ -117,7 +129,10 @@ def test_thresholds_weigh_the_electrodes_baseline_against_the_arrays(analyze):
 def test_the_moving_average_passes_over_an_isolated_peak(analyze):
     x = random().normal(0, 10, (1, 60_000)) + 70 * np.sin(2 * np.pi * 40 * T) * (np.abs(T - 40) < 0.06)
     x[0, 20_000] -= 140
-    by_amplitude, by_average = (analyze(x, peaks={"method": method, "local_weight": 4}).tables["peaks"] for method in ("amplitude", "moving_average"))
+    by_amplitude, by_average = (
+        analyze(x, peaks={"method": method, "local_weight": 4}).tables["peaks"]
+        for method in ("amplitude", "moving_average")
+    )
     assert set(by_amplitude.time_s.round()) == {20, 40}
     assert by_amplitude.amplitude_uv[0] < -60
     assert by_average.time_s.round().tolist() == [40]
@@ -153,8 +168,14 @@ def test_an_electrode_that_was_dead_in_the_baseline_does_not_burst_for_ever(anal
 def test_bad_electrodes_are_flagged_and_the_user_may_overrule(result, slices):
     assert result.summary["bad_electrodes"] == {"B7": "flat", "P4": "clipped", "M12": "noisy"}
     recipe = Recipe(quality={"keep": ["m12"], "exclude": ["F5"]}, selection={"start_s": 13, "stop_s": 23})
-    during = mealfp.analyze(mealfp.open_recording(slices / "slice.h5"), baseline=mealfp.open_recording(slices / "rest.h5"), recipe=recipe).summary
-    assert during["bad_electrodes"] == {"B7": "flat", "P4": "clipped", "F5": "excluded"}  # Seizing all the time is not noisy.
+    during = mealfp.analyze(
+        mealfp.open_recording(slices / "slice.h5"), baseline=mealfp.open_recording(slices / "rest.h5"), recipe=recipe
+    ).summary
+    assert during["bad_electrodes"] == {
+        "B7": "flat",
+        "P4": "clipped",
+        "F5": "excluded",
+    }  # Seizing all the time is not noisy.
     assert "already under way" in during["seizure"]["no_speed_reason"]
 
 
@@ -163,7 +184,11 @@ def test_stray_electrodes_set_neither_onset_nor_origin_nor_reach(analyze):
     onsets = np.where(distance <= 1, 12 + distance / 0.5, np.inf)
     onsets[[GRID.index(label) for label in ("P14", "B15", "P2", "H5")]] = 5
     event = analyze(seizure(random(), "sine", onsets, distance, 24)).summary["seizure"]
-    assert (event["origin"], event["onset_s"], event["reach_mm"]) == ("E5", pytest.approx(12, abs=0.1), pytest.approx(1))
+    assert (event["origin"], event["onset_s"], event["reach_mm"]) == (
+        "E5",
+        pytest.approx(12, abs=0.1),
+        pytest.approx(1),
+    )
     assert event["speed_mm_s"] == pytest.approx(0.5, rel=0.05)
 
 

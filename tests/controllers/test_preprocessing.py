@@ -32,12 +32,16 @@ def test_downsampling_equals_scipy_on_the_whole_signal(tmp_path, rates, chunks, 
     counts = (random().normal(0, 300, (5, round(8.3 * rate))) + 20_000).astype(dtype)
     path.unlink(missing_ok=True)
     recording = mealfp.open_recording(write_counts(path, counts, rate, step_nv=1000, **packed(chunks)))
-    recipe = UNFILTERED.changed(downsampling={"rate_hz": new_rate}, selection={"start_s": window[0], "stop_s": window[1]})
+    recipe = UNFILTERED.changed(
+        downsampling={"rate_hz": new_rate}, selection={"start_s": window[0], "stop_s": window[1]}
+    )
     ours, expected = mealfp.preprocess(recording, recipe=recipe), counts.astype(float)
     if rate != new_rate:
         plan = downsampler(rate, new_rate)
         taps = signal.firwin(2 * plan.lead * plan.up + 1, 1 / plan.down, window=("kaiser", signal.kaiser_beta(72)))
-        expected = signal.resample_poly(expected - 20_000, plan.up, plan.down, axis=1, window=taps, padtype="reflect") + 20_000
+        expected = (
+            signal.resample_poly(expected - 20_000, plan.up, plan.down, axis=1, window=taps, padtype="reflect") + 20_000
+        )
     first, stop = (int(np.ceil(edge * new_rate - 1e-6)) for edge in (window[0], window[1] or 8.3))
     assert (ours.rate_hz, ours.start_s) == pytest.approx((new_rate, first / new_rate))
     np.testing.assert_allclose(ours.read(), expected[:, first:stop], atol=0.1)
@@ -54,12 +58,16 @@ def test_the_default_filter_is_flat_and_stops_what_would_alias(new_rate):
 def test_chebyshev_downsampling_equals_scipys_decimate(as_recording):
     recording = as_recording(random().normal(100, 50, (2, 100_000)), 25_000)
     ours = mealfp.preprocess(recording, recipe=UNFILTERED.changed(downsampling={"method": "chebyshev"})).read()
-    np.testing.assert_allclose(ours[:, 200:-200], signal.decimate(signal.decimate(recording.read(), 5), 5)[:, 200:-200], atol=2e-3)
+    np.testing.assert_allclose(
+        ours[:, 200:-200], signal.decimate(signal.decimate(recording.read(), 5), 5)[:, 200:-200], atol=2e-3
+    )
 
 
 def test_counts_across_the_whole_32_bit_range_do_not_wrap(tmp_path):
     counts = np.where(np.arange(4000) < 1000, -(2**31), 2**31 - 1).astype("<i4")[None]
-    lfp = mealfp.preprocess(mealfp.open_recording(write_counts(tmp_path / "a.h5", counts, 2000, step_nv=1)), recipe=UNFILTERED)
+    lfp = mealfp.preprocess(
+        mealfp.open_recording(write_counts(tmp_path / "a.h5", counts, 2000, step_nv=1)), recipe=UNFILTERED
+    )
     assert lfp.read()[0, [100, -100]] == pytest.approx([-(2**31) / 1000, 2**31 / 1000])
 
 
@@ -69,7 +77,12 @@ def test_the_band_pass_equals_scipys(as_recording, design, kind, zero_phase):
     recording = as_recording(noise(random(), 2, 40))
     band = {"design": design, "low_hz": 2, "high_hz": 80, "zero_phase": zero_phase}
     ours = mealfp.preprocess(recording, recipe=Recipe(hum={"mains": "off"}, filter=band)).read()
-    sections = np.vstack([signal.iirfilter(n, hz, 0.1, btype=side, ftype=kind, fs=1000, output="sos") for n, hz, side in ((2, 2, "high"), (4, 80, "low"))])
+    sections = np.vstack(
+        [
+            signal.iirfilter(n, hz, 0.1, btype=side, ftype=kind, fs=1000, output="sos")
+            for n, hz, side in ((2, 2, "high"), (4, 80, "low"))
+        ]
+    )
     expected = (signal.sosfiltfilt if zero_phase else signal.sosfilt)(sections, recording.read())
     np.testing.assert_allclose(ours[:, 5000:-5000], expected[:, 5000:-5000], atol=1e-3)
 

@@ -26,7 +26,7 @@ def fit(times_s, kept=slice(None)):
 def test_any_origin_direction_and_speed_are_recovered_despite_outliers(origin, speed, direction):
     errors = np.random.default_rng(0).normal(0, 0.02, 252)
     errors[::25] -= 3
-    radial, planar = fit(travelled_mm(origin) / speed + errors), fit(travelled_mm(None, direction) / speed + errors)
+    radial, planar = (fit(travelled_mm(origin) / speed + errors), fit(travelled_mm(None, direction) / speed + errors))
     assert (radial.kind, planar.kind) == ("radial", "planar")
     assert (radial.speed_mm_s, planar.speed_mm_s) == pytest.approx((speed, speed), rel=0.03)
     assert radial.centre_mm == pytest.approx(GRID_MM[GRID.index(origin)], abs=0.1)
@@ -41,7 +41,9 @@ def test_the_compiled_fit_reaches_scipys_optimum():
     def residuals(p):
         return times - p[0] - p[1] * np.linalg.norm(GRID_MM - p[2:], axis=1)
 
-    np.testing.assert_allclose(ours, optimize.least_squares(residuals, start, loss="cauchy", f_scale=2.385 * sd).x, atol=2e-3)
+    np.testing.assert_allclose(
+        ours, optimize.least_squares(residuals, start, loss="cauchy", f_scale=2.385 * sd).x, atol=2e-3
+    )
 
 
 @pytest.mark.parametrize(("origin", "direction", "reach"), [("E5", None, 1.5), ("K9", None, 0.9), (None, 60, 9)])
@@ -82,9 +84,20 @@ def test_without_a_front_discharges_still_have_a_speed(simulated, speed, shuffle
     assert event["discharge_speed_mm_s"] == pytest.approx(20, rel=0.1)
 
 
-@pytest.mark.parametrize(("speed", "rate_hz", "direction"), [(20, 15, 130), (150, 15, None), (20, 2, None), (150, 2, 300)])
+@pytest.mark.parametrize(
+    ("speed", "rate_hz", "direction"), [(20, 15, 130), (150, 15, None), (20, 2, None), (150, 2, 300)]
+)
 def test_discharges_are_counted_and_timed_despite_polyspikes(simulated, speed, rate_hz, direction):
-    seizure = Seizure(Front(6, 2), 14, 4, tonic_hz=rate_hz, clonic_hz=rate_hz, discharge_speed_mm_s=speed, discharge_direction_deg=direction, polyspike_share=0.5)
+    seizure = Seizure(
+        Front(6, 2),
+        14,
+        4,
+        tonic_hz=rate_hz,
+        clonic_hz=rate_hz,
+        discharge_speed_mm_s=speed,
+        discharge_direction_deg=direction,
+        polyspike_share=0.5,
+    )
     result, truth = simulated(Scenario(24, 1000, seizures=(seizure,)))
     event, table = result.summary["seizure"], result.tables["discharges"]
     assert event["discharge_speed_mm_s"] == pytest.approx(speed, rel=0.1)
@@ -97,7 +110,10 @@ def test_discharges_are_counted_and_timed_despite_polyspikes(simulated, speed, r
 
 def test_late_discharges_are_larger_and_broader(result):
     table = result.tables["discharges"]
-    early, late = table[table.time_s.between(11, 14)].median(numeric_only=True), table.tail(4).median(numeric_only=True)
+    early, late = (
+        table[table.time_s.between(11, 14)].median(numeric_only=True),
+        table.tail(4).median(numeric_only=True),
+    )
     assert early.half_width_s == pytest.approx(0.013, abs=0.003)
     assert late.half_width_s > 1.8 * early.half_width_s
     assert late.amplitude_uv > 1.1 * early.amplitude_uv
@@ -106,7 +122,10 @@ def test_late_discharges_are_larger_and_broader(result):
 def test_two_seizures_are_separated_and_interictal_spikes_counted_apart(simulated):
     seizures = Seizure(Front(8, 0.4, reach_mm=1.5), 14), Seizure(Front(34, 1.5, "N11"), 12)
     result, truth = simulated(Scenario(60, 1000, seizures=seizures, interictal_hz=0.25))
-    assert [(event["origin"], event["speed_mm_s"]) for event in result.summary["events"]] == [("E5", pytest.approx(0.4, rel=0.05)), ("N11", pytest.approx(1.5, rel=0.05))]
+    assert [(event["origin"], event["speed_mm_s"]) for event in result.summary["events"]] == [
+        ("E5", pytest.approx(0.4, rel=0.05)),
+        ("N11", pytest.approx(1.5, rel=0.05)),
+    ]
     assert result.tables["interictal"].time_s.tolist() == pytest.approx(truth["interictal_times_s"], abs=0.06)
     counts = result.tables["electrodes"].set_index("electrode").interictal_count
     assert (counts["H10"], counts["R2"]) == (len(truth["interictal_times_s"]), 0)
@@ -118,7 +137,11 @@ def test_firing_marks_the_front_although_fields_run_ahead(simulated):
     event = result.summary["seizure"]
     assert event["reach_mm"] > 1.4
     firing = event["multiunit_front"]
-    assert (firing["origin"], firing["reach_mm"], firing["speed_mm_s"]) == ("G7", pytest.approx(1, abs=0.2), pytest.approx(0.2, rel=0.1))
+    assert (firing["origin"], firing["reach_mm"], firing["speed_mm_s"]) == (
+        "G7",
+        pytest.approx(1, abs=0.2),
+        pytest.approx(0.2, rel=0.1),
+    )
     assert event["band_spread"]["alpha"]["reach_mm"] > event["band_spread"]["gamma"]["reach_mm"] >= 1
 
 
@@ -128,14 +151,18 @@ def test_a_depolarisation_is_measured_and_is_no_seizure(simulated, mm_min, direc
     summary = simulated(Scenario(125, 500, depolarizations=(wave,), drift_uv=150))[0].summary
     (found,) = summary["depolarizations"]
     assert summary["events"] == []
-    assert (found["speed_mm_min"], found["amplitude_uv"], found["duration_s"]) == pytest.approx((mm_min, 8000, 25), rel=0.1)
+    assert (found["speed_mm_min"], found["amplitude_uv"], found["duration_s"]) == pytest.approx(
+        (mm_min, 8000, 25), rel=0.1
+    )
     assert found["suppression_percent"] == pytest.approx(100 * suppression, abs=6)
     assert found["origin"] == "H8" if direction is None else found["direction_deg"] == pytest.approx(direction, abs=5)
 
 
 def test_drift_a_step_and_a_seizures_own_shift_are_no_depolarisation(simulated):
     seizure = Seizure(Front(50, 0.1, reach_mm=1.2), 30, dc_shift_uv=1500)
-    summary = simulated(Scenario(100, 500, seizures=(seizure,), drift_uv=400, steps=((15, -4000), (35, 4000))))[0].summary
+    summary = simulated(Scenario(100, 500, seizures=(seizure,), drift_uv=400, steps=((15, -4000), (35, 4000))))[
+        0
+    ].summary
     assert summary["depolarizations"] == []
     assert [event["speed_mm_s"] for event in summary["events"]] == [pytest.approx(0.1, rel=0.05)]
 
@@ -157,7 +184,10 @@ def planted_potentials(tissue, saline):
     points = np.stack(np.meshgrid(axis, axis), -1).reshape(-1, 2)
     flat = np.linalg.norm(GRID_MM[:, None] - points, axis=2)
     reflection = (tissue - saline) / (tissue + saline)
-    kernel = np.arcsinh(0.4 / flat) + sum(reflection**n * (np.arcsinh((2 * n + 1) * 0.4 / flat) - np.arcsinh((2 * n - 1) * 0.4 / flat)) for n in range(1, 14))
+    kernel = np.arcsinh(0.4 / flat) + sum(
+        reflection**n * (np.arcsinh((2 * n + 1) * 0.4 / flat) - np.arcsinh((2 * n - 1) * 0.4 / flat))
+        for n in range(1, 14)
+    )
     return 1000 * kernel @ planted_sources(points) * 0.04**2 / (2 * np.pi * tissue)
 
 

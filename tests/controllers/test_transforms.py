@@ -13,9 +13,15 @@ NOISE = np.random.default_rng(0).normal(3, 10, (2, 5000))
 
 @given(st.integers(16, 3000))
 def test_welch_and_the_spectrogram_equal_scipys(size):
-    np.testing.assert_allclose(transforms.welch(NOISE, 1000, window_s=size / 1000)[1], signal.welch(NOISE, 1000, nperseg=size)[1], rtol=1e-7)
+    np.testing.assert_allclose(
+        transforms.welch(NOISE, 1000, window_s=size / 1000)[1], signal.welch(NOISE, 1000, nperseg=size)[1], rtol=1e-7
+    )
     freqs, times, density = signal.spectrogram(NOISE[0], 1000, "hann", size, size - size // 4)
-    for ours, theirs in zip(transforms.spectrogram(NOISE[0], 1000, window_s=size / 1000, most_frames=9999), (times, freqs, density), strict=True):
+    for ours, theirs in zip(
+        transforms.spectrogram(NOISE[0], 1000, window_s=size / 1000, most_frames=9999),
+        (times, freqs, density),
+        strict=True,
+    ):
         np.testing.assert_allclose(ours, theirs, rtol=1e-6)
 
 

@@ -33,7 +33,9 @@ def test_the_vendors_file_equals_mcspy(real_data):
     theirs, ours = file.recordings[0], mealfp.open_recording(path)
     assert (ours.source.choice.stream, ours.rate_hz, ours.duration_s, ours.source.offset_s) == (1, 500, 19.6, 0.1)
     np.testing.assert_allclose(ours.read(), vendor_uv(theirs.analog_streams[1]), rtol=1e-12)
-    np.testing.assert_allclose(mealfp.open_recording(path, stream=0).read(), vendor_uv(theirs.analog_streams[0]), rtol=1e-12)
+    np.testing.assert_allclose(
+        mealfp.open_recording(path, stream=0).read(), vendor_uv(theirs.analog_streams[0]), rtol=1e-12
+    )
     times_us = theirs.event_streams[0].event_entity[0].get_event_timestamps()[0]
     np.testing.assert_allclose(ours.events[0].times_s, times_us / 1e6 - 0.1)
     assert np.isnan(ours.positions_mm).all()
@@ -56,7 +58,17 @@ def test_mcspy_reads_the_simulators_files_to_the_same_values(slices):
 
 def test_rows_labels_offsets_and_units(tmp_path):
     labels = [b"E-00303 47 \r\n", b"Ref", "Kanal ä".encode("cp1252"), b"e5"]
-    path = write_counts(tmp_path / "a.h5", COUNTS, 1000, labels, order=[2, 0, 3, 1], zero=[1, 2, 3, 32768], step_nv=[1, 2, 3, 4], unit="mV", high_pass="0,5")
+    path = write_counts(
+        tmp_path / "a.h5",
+        COUNTS,
+        1000,
+        labels,
+        order=[2, 0, 3, 1],
+        zero=[1, 2, 3, 32768],
+        step_nv=[1, 2, 3, 4],
+        unit="mV",
+        high_pass="0,5",
+    )
     recording = mealfp.open_recording(path)
     assert recording.labels == ["47", "Ref", "ä", "e5"]
     assert recording.source.hardware_band_hz == (0.5, None)
@@ -112,19 +124,25 @@ def test_252_rows_without_labels_get_the_usual_order_and_a_warning(tmp_path, rea
 @given(
     dtype=st.sampled_from(["<i4", "<i4", "<i2", "<u2", ">i4", ">u2", "<i8", "<u4", "i1"]),
     chunks=st.tuples(st.integers(1, 7), st.integers(1, 300)),
-    filters=st.sampled_from([{}, {}, {}, {"fletcher32": True}, {"shuffle": False}, {"compression": "lzf", "compression_opts": None}]),
+    filters=st.sampled_from(
+        [{}, {}, {}, {"fletcher32": True}, {"shuffle": False}, {"compression": "lzf", "compression_opts": None}]
+    ),
     window=st.tuples(st.integers(0, 700), st.integers(0, 700)).map(sorted),
     rows=st.tuples(st.integers(0, 3), st.integers(4, 7)),
     expected=st.sampled_from([0, 700]),
 )
 def test_the_fast_path_equals_h5py(tmp_path, dtype, chunks, filters, window, rows, expected):
     limits = np.iinfo(dtype)
-    counts = np.random.default_rng(1).integers(max(limits.min, -(2**40)), min(limits.max, 2**40), (7, 700)).astype(dtype)
+    counts = (
+        np.random.default_rng(1).integers(max(limits.min, -(2**40)), min(limits.max, 2**40), (7, 700)).astype(dtype)
+    )
     with h5py.File(tmp_path / "a.h5", "w") as file:
         data = file.create_dataset("x", counts.shape, dtype, fillvalue=7, **packed(chunks) | filters)
         data[:, :200], data[:, 600:] = counts[:, :200], counts[:, 600:]  # Chunks between are missing.
         file.flush()
-        data.id.write_direct_chunk((0, 450 // chunks[1] * chunks[1]), counts[: chunks[0], : chunks[1]].tobytes(), filter_mask=0xFF)
+        data.id.write_direct_chunk(
+            (0, 450 // chunks[1] * chunks[1]), counts[: chunks[0], : chunks[1]].tobytes(), filter_mask=0xFF
+        )
     with h5py.File(tmp_path / "a.h5") as file:
         reader = ChunkReader(file["x"], expected)
         assert reader.fast == (not filters and dtype in ("<i4", "<i2", "<u2"))
@@ -201,7 +219,9 @@ def test_a_file_that_is_still_being_written_says_so(tmp_path):
     path = write_counts(tmp_path / "a.h5", COUNTS, 1000)
     opened = mealfp.open_recording(path)
     script = "import sys, h5py; f = h5py.File(sys.argv[1], 'a'); f['more'] = 1; f.flush(); print(flush=True); input()"
-    with subprocess.Popen([sys.executable, "-c", script, path], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as writer:
+    with subprocess.Popen(
+        [sys.executable, "-c", script, path], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as writer:
         writer.stdout.readline()
         with pytest.raises(MealfpError, match="still being written"):
             mealfp.open_recording(path)

@@ -9,7 +9,9 @@ TEXT = '# Für Schnitte, in µV\n[bursts]\nmin_duration_s = 10\nwindow_s = "5%"\
 MEANT = Recipe(bursts={"min_duration_s": 10, "window_s": "5%"}, hum={"mains": "60"})
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac_roman"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac_roman"]
+)
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_a_recipe_reads_however_it_was_saved(encoding, newline):
     assert Recipe.from_toml(TEXT.replace("\n", newline).encode(encoding), "r.toml") == MEANT

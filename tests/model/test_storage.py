@@ -41,10 +41,18 @@ def test_only_an_earlier_results_unedited_files_are_removed(tmp_path):
     publish(tmp_path, "new", "report.html")
     found = contents(tmp_path)
     del found[".mealfp-files.json"]
-    assert found == {"summary.json": b"new", "report.html": b"new", "figures/mine.png": b"mine", "figures/edited.png": b"edited"}
+    assert found == {
+        "summary.json": b"new",
+        "report.html": b"new",
+        "figures/mine.png": b"mine",
+        "figures/edited.png": b"edited",
+    }
 
 
-@pytest.mark.parametrize(("method", "code", "message"), [("write_text", errno.ENOSPC, "is full"), ("rename", errno.EACCES, "open in another program")])
+@pytest.mark.parametrize(
+    ("method", "code", "message"),
+    [("write_text", errno.ENOSPC, "is full"), ("rename", errno.EACCES, "open in another program")],
+)
 def test_a_failed_write_leaves_the_folder_as_it_was(tmp_path, monkeypatch, result, method, code, message):
     publish(tmp_path / "out", "old", "summary.json", "peaks.csv", "bursts.csv")
     before, real = contents(tmp_path / "out"), getattr(Path, method)
@@ -61,7 +69,9 @@ def test_a_failed_write_leaves_the_folder_as_it_was(tmp_path, monkeypatch, resul
 
 
 def test_text_stays_text_and_unknown_stays_empty():
-    table = pd.DataFrame({"name": ["=1+1", "-2", "E5", None], "x": [-1.5, np.nan, np.inf, 1234.56789], "ok": [True, False] * 2})
+    table = pd.DataFrame(
+        {"name": ["=1+1", "-2", "E5", None], "x": [-1.5, np.nan, np.inf, 1234.56789], "ok": [True, False] * 2}
+    )
     assert tables.to_csv(table) == "name,x,ok\n'=1+1,-1.5,true\n'-2,,false\nE5,,true\n,1234.57,false\n"
 
 
@@ -95,11 +105,16 @@ def test_the_cache_evicts_what_was_used_least_recently_and_no_result(tmp_path):
         cache.get(keys[0], print, str, 10**18)
 
 
-@pytest.mark.parametrize(("mode", "kind"), [("RGB", "JPEG"), ("P", "PNG"), ("RGBA", "PNG"), ("I;16", "TIFF"), ("F", "TIFF"), ("CMYK", "TIFF")])
+@pytest.mark.parametrize(
+    ("mode", "kind"),
+    [("RGB", "JPEG"), ("P", "PNG"), ("RGBA", "PNG"), ("I;16", "TIFF"), ("F", "TIFF"), ("CMYK", "TIFF")],
+)
 def test_microscope_images_keep_their_contrast(mode, kind):
     ramp = np.tile(np.arange(256, dtype=np.uint8), (20, 1))
     deep = {"I;16": ramp.astype(np.uint16) * 16, "F": ramp.astype(np.float32) / 1000}
-    (Image.fromarray(deep[mode]) if mode in deep else Image.fromarray(ramp).convert(mode)).save(file := io.BytesIO(), kind)
+    (Image.fromarray(deep[mode]) if mode in deep else Image.fromarray(ramp).convert(mode)).save(
+        file := io.BytesIO(), kind
+    )
     np.testing.assert_allclose(np.asarray(read_image(file.getvalue(), "a"))[..., 0], ramp, atol=4)
 
 
@@ -139,7 +154,9 @@ def test_edits_at_once_merge_or_are_refused_but_never_overwrite(database):
     store.update(session, lambda state: state.with_parameters(filter={"high_hz": 200}), second, seen=1)
     with pytest.raises(MealfpError, match=r"first changed filter\.low_hz"):
         store.update(session, lambda state: state.with_parameters(filter={"low_hz": 2}), second, seen=1)
-    band = store.update(session, lambda state: state.with_parameters(filter={"low_hz": 3}), first, seen=1).state.recipe.filter
+    band = store.update(
+        session, lambda state: state.with_parameters(filter={"low_hz": 3}), first, seen=1
+    ).state.recipe.filter
     assert (band.low_hz, band.high_hz) == (3, 200)
 
 

@@ -59,8 +59,10 @@ def test_users_text_stays_text_in_figures_and_the_report(result, slices, tmp_pat
 def test_every_figure_draws_for_a_handful_of_electrodes(as_recording, labels, layout):
     distance = travelled_mm("E5")[[GRID.index(label) for label in labels]]
     x = seizure(np.random.default_rng(0), "spike_wave", 8 + distance, distance, 18, strength=8)
-    result = mealfp.analyze(as_recording(x, labels=labels, name=b"256MEA200/30"), recipe=mealfp.Recipe(selection={"layout": layout}))
-    assert result.summary["seizure"]["onset_s"] == pytest.approx(8, abs=0.3)
+    result = mealfp.analyze(
+        as_recording(x, labels=labels, name=b"256MEA200/30"), recipe=mealfp.Recipe(selection={"layout": layout})
+    )
+    assert result.summary["seizure"]["onset_s"] == pytest.approx(8 + distance.min(), abs=0.25)
     for one in figures.charts(Scene(result)):
         with figures.canvas(one.inches) as figure:
             one.draw(Scene(result), figure)

@@ -59,9 +59,7 @@ def render(chart: Chart, scene: Scene, kind: str) -> bytes:
     with canvas(chart.inches) as figure:
         chart.draw(scene, figure)
         if scene.result.summary["recording"]["simulated"]:
-            figure.text(
-                0.997, 0.005, "simulated data", ha="right", va="bottom", fontsize=6.5, color=palette.MUTED
-            )
+            figure.text(0.997, 0.005, "simulated data", ha="right", va="bottom", fontsize=6.5, color=palette.MUTED)
         options: dict[str, Any] = {"pil_kwargs": {"compress_level": 2}} if kind == "png" else {}
         figure.savefig(file, format=kind, **options)
     return file.getvalue()

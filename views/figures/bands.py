@@ -31,12 +31,7 @@ def _psd(scene: Scene, figure: Figure) -> None:
     axes, table = figure.subplots(), _psd_table(scene).clip(lower=1e-12)
     if scene.event:
         axes.fill_between(
-            table.frequency_hz,
-            table.q1_uv2_hz,
-            table.q3_uv2_hz,
-            color=palette.ACCENT,
-            alpha=0.25,
-            linewidth=0,
+            table.frequency_hz, table.q1_uv2_hz, table.q3_uv2_hz, color=palette.ACCENT, alpha=0.25, linewidth=0
         )
         axes.plot(table.frequency_hz, table.median_uv2_hz, color=palette.ACCENT, label="seizure")
     axes.plot(table.frequency_hz, table.baseline_uv2_hz, color=palette.MUTED, label="baseline")
@@ -64,8 +59,7 @@ def _spectrogram(scene: Scene, figure: Figure) -> None:
 
 def _spectrogram_table(scene: Scene) -> pd.DataFrame:
     table = pd.DataFrame(
-        scene.data("spectrogram").T,
-        columns=[f"uv2_hz_at_{hz:g}_hz" for hz in scene.data("spectrogram_freqs_hz")],
+        scene.data("spectrogram").T, columns=[f"uv2_hz_at_{hz:g}_hz" for hz in scene.data("spectrogram_freqs_hz")]
     )
     return pd.concat([pd.Series(scene.data("spectrogram_times_s"), name="time_s"), table], axis=1)
 
@@ -89,9 +83,7 @@ def _band_title(band: pd.Series) -> str:
 def _band_maps(scene: Scene, figure: Figure) -> None:
     for axes, band in _panels(scene, figure):
         power = scene.electrodes[f"{band.band}_power_uv2"]
-        maps.colour_bar(
-            axes, maps.cells(axes, scene, power, colours="magma", norm=Normalize(0)), "Power (µV²)"
-        )
+        maps.colour_bar(axes, maps.cells(axes, scene, power, colours="magma", norm=Normalize(0)), "Power (µV²)")
         axes.set_title(_band_title(band))
 
 

@@ -53,13 +53,7 @@ def _rose(scene: Scene, figure: Figure) -> None:
     axes, table = figure.add_subplot(projection="polar"), _rose_table(scene)
     assert isinstance(axes, PolarAxes)
     axes.set_theta_direction(-1)  # y grows downwards, as on the maps.
-    axes.bar(
-        np.radians(table.direction_deg),
-        table.discharges,
-        2 * np.pi / _SECTORS,
-        color=palette.ACCENT,
-        zorder=2,
-    )
+    axes.bar(np.radians(table.direction_deg), table.discharges, 2 * np.pi / _SECTORS, color=palette.ACCENT, zorder=2)
     axes.set_xticks(np.radians([0, 90, 180, 270]), ["0°\n(+x)", "90° (+y)", "180°", "270°"])
     axes.set_yticks(MaxNLocator(3, integer=True).tick_values(0, table.discharges.max())[1:])
     axes.set_rlabel_position(table.direction_deg[table.discharges.idxmax()] + 170)
@@ -77,14 +71,13 @@ def _sources(scene: Scene, figure: Figure) -> None:
 def _waveform_table(scene: Scene) -> pd.DataFrame:
     """The mean waveform in each of six equal parts of the seizure, named by their median time."""
     times, waveforms = _table(scene).time_s.to_numpy(), scene.data("waveforms")
+    before_s, after_s = scene.data("waveform_span_s")
     phases = np.minimum((times - times[0]) / max(np.ptp(times), 1e-9) * _PHASES, _PHASES - 1).astype(int)
     means = {
         f"{np.median(times[phases == phase]):.2f}": waveforms[phases == phase].mean(axis=0)
         for phase in np.unique(phases)
     }
-    return pd.DataFrame(
-        {"from_peak_s": np.linspace(*scene.data("waveform_span_s"), waveforms.shape[1])} | means
-    )
+    return pd.DataFrame({"from_peak_s": np.linspace(before_s, after_s, waveforms.shape[1])} | means)
 
 
 def _waveforms(scene: Scene, figure: Figure) -> None:

@@ -16,9 +16,7 @@ GROUP = "Front"
 def _onset_map(scene: Scene, figure: Figure) -> None:
     axes, recruited = figure.subplots(), scene.recruited
     maps.array_axes(axes, scene)
-    maps.colour_bar(
-        axes, maps.cells(axes, scene, scene.electrodes.delay_s), "Delay from the seizure's onset (s)"
-    )
+    maps.colour_bar(axes, maps.cells(axes, scene, scene.electrodes.delay_s), "Delay from the seizure's onset (s)")
     if scene.event["wavefront"] != "simultaneous":
         maps.isochrones(axes, recruited, recruited.delay_s, scene.pitch_mm or 1)
     maps.mark_origin(axes, scene, scene.event["origin"])
@@ -52,14 +50,7 @@ def _distance_delay(scene: Scene, figure: Figure) -> None:
         label="electrode",
     )
     if (fixed := recruited.onset_corrected).any():
-        axes.plot(
-            recruited.delay_s[fixed],
-            distance[fixed],
-            "D",
-            color=palette.SECOND,
-            markersize=5,
-            label="corrected",
-        )
+        axes.plot(recruited.delay_s[fixed], distance[fixed], "D", color=palette.SECOND, markersize=5, label="corrected")
     if fitted:
         ends = recruited.loc[[distance.idxmin(), distance.idxmax()]]
         low, high = (number(speed) for speed in event["speed_ci_mm_s"])
@@ -113,13 +104,7 @@ def _area_table(scene: Scene) -> pd.DataFrame:
 def _recruited_area(scene: Scene, figure: Figure) -> None:
     axes, table = figure.subplots(), _area_table(scene)
     axes.fill_between(
-        table.time_s,
-        table.active_mm2,
-        step="post",
-        color=palette.ACCENT,
-        alpha=0.2,
-        linewidth=0,
-        label="bursting",
+        table.time_s, table.active_mm2, step="post", color=palette.ACCENT, alpha=0.2, linewidth=0, label="bursting"
     )
     axes.step(table.time_s, table.recruited_mm2, where="post", color=palette.ACCENT, label="recruited so far")
     axes.set(xlabel="Time (s)", ylabel="Area (mm²)", ylim=(0, None))
@@ -132,9 +117,7 @@ def _multiunit(scene: Scene, figure: Figure) -> None:
         "Field potential": electrodes.delay_s,
         "300–3000 Hz envelope": electrodes.multiunit_onset_s - event["onset_s"],
     }
-    shared = Normalize(
-        min(delay.min() for delay in delays.values()), max(delay.max() for delay in delays.values())
-    )
+    shared = Normalize(min(delay.min() for delay in delays.values()), max(delay.max() for delay in delays.values()))
     for axes, (title, delay), wave in zip(
         figure.subplots(1, 2), delays.items(), (event, event["multiunit_front"]), strict=True
     ):
@@ -159,8 +142,7 @@ def _regions(scene: Scene, figure: Figure) -> None:
             markeredgewidth=0,
         )
     axes.set_yticks(
-        range(len(regions)),
-        [f"{row.region}\n{row.recruited} of {row.electrodes}" for row in regions.itertuples()],
+        range(len(regions)), [f"{row.region}\n{row.recruited} of {row.electrodes}" for row in regions.itertuples()]
     )
     axes.set(xlabel="Delay (s)", ylim=(len(regions) - 0.5, -0.5))
 

@@ -13,6 +13,7 @@ from mealfp.views import palette
 from mealfp.views.figures.scene import Scene
 
 HALO = [withStroke(linewidth=2.5, foreground="white")]
+_PLATE = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0}
 _SQUARE = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
 
 
@@ -21,34 +22,21 @@ def array_axes(axes: Axes, scene: Scene, *, small: bool = False) -> None:
     electrodes, pitch = scene.electrodes, scene.pitch_mm or 1.0
     if scene.backdrop is not None:
         left, right, top, bottom = scene.backdrop.extent_mm
-        axes.imshow(
-            scene.backdrop.pixels[:: 1 + small, :: 1 + small], extent=(left, right, bottom, top), zorder=0
-        )
+        axes.imshow(scene.backdrop.pixels[:: 1 + small, :: 1 + small], extent=(left, right, bottom, top), zorder=0)
     for region in scene.result.recipe.anatomy.regions:
         outline = np.array([*region.outline_mm, region.outline_mm[0]])
         axes.plot(*outline.T, color=palette.INK, linewidth=1, linestyle="--", path_effects=HALO, zorder=4)
         if not small:
-            x, y = (outline.min(axis=0) + outline.max(axis=0)) / 2
-            axes.text(x, y, region.name, ha="center", va="center", path_effects=HALO, zorder=6, clip_on=True)
+            x, y = (outline[:, 0].min() + outline[:, 0].max()) / 2, outline[:, 1].min()
+            axes.text(x, y, region.name, ha="center", va="center", bbox=_PLATE, zorder=6, clip_on=True)
     used = electrodes.status == "ok"
     axes.plot(
-        electrodes.x_mm[used],
-        electrodes.y_mm[used],
-        ".",
-        color=palette.FAINT,
-        markersize=1.5 if small else 3,
-        zorder=1,
+        electrodes.x_mm[used], electrodes.y_mm[used], ".", color=palette.FAINT, markersize=1.5 if small else 3, zorder=1
     )
     bad = electrodes[electrodes.electrode.isin(list(scene.result.summary["bad_electrodes"]))]
     if len(bad):
         axes.plot(
-            bad.x_mm,
-            bad.y_mm,
-            "x",
-            color=palette.INK,
-            markersize=3 if small else 5,
-            zorder=5,
-            label="bad electrode",
+            bad.x_mm, bad.y_mm, "x", color=palette.INK, markersize=3 if small else 5, zorder=5, label="bad electrode"
         )
     axes.set_xlim(electrodes.x_mm.min() - pitch, electrodes.x_mm.max() + pitch)
     axes.set_ylim(electrodes.y_mm.max() + pitch, electrodes.y_mm.min() - pitch)
@@ -118,20 +106,20 @@ def isochrones(axes: Axes, table: pd.DataFrame, times_s: pd.Series, pitch_mm: fl
         lines = axes.tricontour(mesh, smooth, levels=5, colors=palette.INK, linewidths=0.9, zorder=3)
         lines.set_path_effects(list(HALO))
         for level, path in zip(np.asarray(lines.levels), lines.get_paths(), strict=True):
-            if len(corners := np.asarray(path.vertices)) > 3:
-                box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0}
+            if len(corners := np.asarray(path.vertices)) > 3 and np.ptp(corners, axis=0).max() > 2 * pitch_mm:
                 x, y = corners[np.argmax(corners @ [1, 0.6])]
-                axes.text(x, y, f"{level:g} s", fontsize=7.5, ha="center", va="center", bbox=box, zorder=6)
+                axes.text(x, y, f"{level:g} s", fontsize=7.5, ha="center", va="center", bbox=_PLATE, zorder=6)
+
+
+def round_down(value: float) -> float:
+    """To 1, 2 or 5 times a power of ten, for a scale bar."""
+    unit = 10.0 ** np.floor(np.log10(max(value, 1e-6)))
+    return float(max(step * unit for step in (1, 2, 5) if step == 1 or step * unit <= value))
 
 
 def key(axes: Axes) -> None:
     """The legend, on one line above the axes."""
     if axes.get_legend_handles_labels()[0]:
         axes.legend(
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=4,
-            borderaxespad=0.1,
-            handletextpad=0.3,
-            columnspacing=1,
+            loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.1, handletextpad=0.3, columnspacing=1
         )

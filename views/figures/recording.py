@@ -16,42 +16,28 @@ GROUP = "Whole recording"
 
 
 def _timeline_table(scene: Scene) -> pd.DataFrame:
-    return pd.DataFrame(
-        scene.result.figure_data["overview"].T, columns=["time_s", "median_uv", "percentile_90_uv"]
-    )
+    return pd.DataFrame(scene.result.figure_data["overview"].T, columns=["time_s", "median_uv", "percentile_90_uv"])
 
 
 def _timeline(scene: Scene, figure: Figure) -> None:
     axes, table, summary = figure.subplots(), _timeline_table(scene), scene.result.summary
     axes.plot(
-        table.time_s,
-        table.percentile_90_uv,
-        color=palette.ACCENT,
-        linewidth=0.9,
-        label="90th percentile of electrodes",
+        table.time_s, table.percentile_90_uv, color=palette.ACCENT, linewidth=0.9, label="90th percentile of electrodes"
     )
     axes.plot(table.time_s, table.median_uv, color=palette.MUTED, linewidth=0.9, label="median")
     height = axes.get_xaxis_transform()
     spans = [(event, str(event["number"]), palette.ACCENT) for event in summary["events"]]
-    for event, name, colour in spans + [
-        (event, "rejected", palette.MUTED) for event in summary["rejected_events"]
-    ]:
+    for event, name, colour in spans + [(event, "rejected", palette.MUTED) for event in summary["rejected_events"]]:
         axes.axvspan(event["onset_s"], event["offset_s"], color=colour, alpha=0.12, linewidth=0)
-        axes.text(
-            (event["onset_s"] + event["offset_s"]) / 2, 0.97, name, transform=height, ha="center", va="top"
-        )
+        axes.text((event["onset_s"] + event["offset_s"]) / 2, 0.97, name, transform=height, ha="center", va="top")
     marks = [
         (scene.result.tables["interictal"].time_s, "|", "interictal discharge"),
         ([wave["onset_s"] for wave in summary["depolarizations"]], "v", "depolarisation"),
     ]
     for times, marker, label in marks:
         if len(times):
-            axes.plot(
-                times, np.full(len(times), 0.94), marker, transform=height, color=palette.SECOND, label=label
-            )
-    axes.set(
-        xlabel="Time (s)", ylabel="Envelope (µV)", ylim=(0, 1.25 * max(table.percentile_90_uv.max(), 1e-6))
-    )
+            axes.plot(times, np.full(len(times), 0.94), marker, transform=height, color=palette.SECOND, label=label)
+    axes.set(xlabel="Time (s)", ylabel="Envelope (µV)", ylim=(0, 1.25 * max(table.percentile_90_uv.max(), 1e-6)))
     axes.margins(x=0)
     maps.key(axes)
 
@@ -82,17 +68,13 @@ def _depolarization(number: int, scene: Scene, figure: Figure) -> None:
         scene.result.figure_data[f"depolarization{number}_{name}"] for name in ("times_s", "uv", "labels")
     )
     for trace, label, shade in zip(traces, labels, np.linspace(0, 0.9, len(labels)), strict=True):
-        right.plot(
-            times, (trace - np.median(trace[:20])) / 1000, color=colormaps["viridis"](shade), label=label
-        )
+        right.plot(times, (trace - np.median(trace[:20])) / 1000, color=colormaps["viridis"](shade), label=label)
     right.set(xlabel="Time (s)", ylabel="Potential before the high-pass (mV)")
     right.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def depolarization_charts(scene: Scene) -> list[Chart]:
-    caption = (
-        "When each electrode was halfway down, and the shift on six electrodes from the first to the last."
-    )
+    caption = "When each electrode was halfway down, and the shift on six electrodes from the first to the last."
     return [
         Chart(
             f"depolarization_{number}",

@@ -46,9 +46,7 @@ def _track(scene: Scene, figure: Figure) -> None:
     (left, right), sinks = figure.subplots(1, 2), scene.table("sinks")
     maps.array_axes(left, scene)
     left.plot(sinks.x_mm, sinks.y_mm, color=palette.MUTED, linewidth=0.4, alpha=0.5, zorder=2)
-    maps.colour_bar(
-        left, left.scatter(sinks.x_mm, sinks.y_mm, 30, sinks.time_s, linewidths=0, zorder=3), "Time (s)"
-    )
+    maps.colour_bar(left, left.scatter(sinks.x_mm, sinks.y_mm, 30, sinks.time_s, linewidths=0, zorder=3), "Time (s)")
     maps.key(left)
     right.plot(sinks.time_s, sinks.csd_ua_mm3, ".-", color=palette.ACCENT, linewidth=0.5, markersize=3)
     right.set(xlabel="Time (s)", ylabel="CSD at the main sink (µA/mm³)", ylim=(None, 0))

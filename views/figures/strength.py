@@ -15,12 +15,6 @@ GROUP = "Strength"
 _RASTER_COLUMNS = 600
 
 
-def _round_down(value: float) -> float:
-    """To 1, 2 or 5 times a power of ten, for a scale bar."""
-    unit = 10.0 ** np.floor(np.log10(max(value, 1e-6)))
-    return float(max(step * unit for step in (1, 2, 5) if step == 1 or step * unit <= value))
-
-
 def _traces(scene: Scene, figure: Figure) -> None:
     axes, electrodes, times, traces = (
         figure.subplots(),
@@ -37,20 +31,12 @@ def _traces(scene: Scene, figure: Figure) -> None:
     )
     full_uv = max(float(np.percentile(np.nanmax(np.abs(traces[used]), axis=1), 95)), 1e-6) / 0.45
     span_s = max(float(times[-1] - times[0]), 1e-6)
-    x, y = (
-        corners[:, :1] + 0.92 * (times - times[0]) / span_s,
-        corners[:, 1:] - np.clip(traces / full_uv, -0.5, 0.5),
-    )
+    x, y = (corners[:, :1] + 0.92 * (times - times[0]) / span_s, corners[:, 1:] - np.clip(traces / full_uv, -0.5, 0.5))
     colours = np.where(electrodes.recruited, palette.ACCENT, np.where(used, palette.MUTED, palette.FAINT))
-    axes.add_collection(
-        LineCollection(list(np.stack([x, y], axis=-1)), colors=colours.tolist(), linewidths=0.45)
-    )
+    axes.add_collection(LineCollection(list(np.stack([x, y], axis=-1)), colors=colours.tolist(), linewidths=0.45))
     axes.plot(corners[bad, 0] + 0.46, corners[bad, 1], "x", color=palette.INK, markersize=7)
     if scene.pitch_mm:
-        for setter, side, shift, part in (
-            (axes.set_xticks, 0, 0.46, r"\d+"),
-            (axes.set_yticks, 1, 0, r"\D+"),
-        ):
+        for setter, side, shift, part in ((axes.set_xticks, 0, 0.46, r"\d+"), (axes.set_yticks, 1, 0, r"\D+")):
             names = (
                 electrodes.electrode.str.replace(part, "", regex=True)[electrodes.x_mm.notna()]
                 .groupby(corners[electrodes.x_mm.notna(), side])
@@ -63,11 +49,9 @@ def _traces(scene: Scene, figure: Figure) -> None:
         for (left, middle), label in zip(corners, electrodes.electrode, strict=True):
             axes.text(left, middle - 0.4, label, fontsize=8, path_effects=maps.HALO)
     (left, top), (right, bottom) = corners.min(axis=0), corners.max(axis=0) + 1
-    bar_s, bar_uv = _round_down(span_s), _round_down(0.6 * full_uv)
+    bar_s, bar_uv = maps.round_down(span_s), maps.round_down(0.6 * full_uv)
     foot = bottom + 0.2
-    axes.plot(
-        [left, left, left + 0.92 * bar_s / span_s], [foot - bar_uv / full_uv, foot, foot], color=palette.INK
-    )
+    axes.plot([left, left, left + 0.92 * bar_s / span_s], [foot - bar_uv / full_uv, foot, foot], color=palette.INK)
     words = f"{bar_uv:g} µV, {bar_s:g} s. Each trace runs from {times[0]:.1f} s to {times[-1]:.1f} s."
     axes.annotate(words, (left, foot), (0, -11), textcoords="offset points")
     axes.set(xlim=(left - 0.1, right), ylim=(foot + 0.05, top - 0.55))
@@ -75,9 +59,7 @@ def _traces(scene: Scene, figure: Figure) -> None:
 
 
 def _traces_table(scene: Scene) -> pd.DataFrame:
-    table = pd.DataFrame(
-        scene.data("traces_uv").T, columns=[f"uv_{label}" for label in scene.electrodes.electrode]
-    )
+    table = pd.DataFrame(scene.data("traces_uv").T, columns=[f"uv_{label}" for label in scene.electrodes.electrode])
     return pd.concat([pd.Series(scene.data("trace_times_s"), name="time_s"), table], axis=1)
 
 
@@ -128,9 +110,7 @@ def _raster_table(scene: Scene) -> pd.DataFrame:
 
 def _raster(scene: Scene, figure: Figure) -> None:
     axes, table, (start, stop) = figure.subplots(), _raster_table(scene), scene.span_s
-    order = (
-        scene.electrodes[scene.electrodes.status == "ok"].sort_values(["onset_s", "distance_mm"]).electrode
-    )
+    order = scene.electrodes[scene.electrodes.status == "ok"].sort_values(["onset_s", "distance_mm"]).electrode
     image = np.full((len(order), _RASTER_COLUMNS), np.nan)
     image[pd.Index(order).get_indexer(table.electrode), table.bin] = table.amplitude_uv
     top = table.amplitude_uv.quantile(0.995)

@@ -46,19 +46,12 @@ def field(recipe: Recipe, place: str) -> Component:
 def form(recipe: Recipe, section: str, *extra: Any) -> Component:
     """A section's card. Its advanced parameters are folded away, unless one of them has been changed."""
     model = sections(Recipe)[section]
-    basic, advanced = (
-        [entry for entry in parameters(model) if entry.basic == wanted] for wanted in (True, False)
-    )
+    basic, advanced = ([entry for entry in parameters(model) if entry.basic == wanted] for wanted in (True, False))
     changed = any(getattr(getattr(recipe, section), entry.name) != entry.default for entry in advanced)
     folded = [field(recipe, f"{section}.{entry.name}") for entry in advanced] + [
         button("Reset to the defaults", "reset_section", section, look="link")
     ]
-    more = html.Details(
-        [html.Summary("Advanced" if basic else html.H2(model.__doc__)), *folded], open=changed
-    )
+    more = html.Details([html.Summary("Advanced" if basic else html.H2(model.__doc__)), *folded], open=changed)
     return card(
-        model.__doc__ if basic else None,
-        *(field(recipe, f"{section}.{entry.name}") for entry in basic),
-        *extra,
-        more,
+        model.__doc__ if basic else None, *(field(recipe, f"{section}.{entry.name}") for entry in basic), *extra, more
     )

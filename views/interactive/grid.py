@@ -39,13 +39,18 @@ def grid_plot(grid: Grid, *, pixels: int, drag: str | bool = False, lines_clicka
     (left, top), (right, bottom) = positions.min(axis=0) - 0.7 * pitch, positions.max(axis=0) + 0.7 * pitch
     left, top = (left - 0.8 * pitch, top - 0.8 * pitch) if grid.layout.known else (left, top)
     cell = min((pixels - 32) * pitch / max(right - left, bottom - top), 64)
-    data = [_electrodes(grid, positions, cell * (0.55 if grid.backdrop else 0.84))]
+    data = [_electrodes(grid, positions, cell * (0.55 if grid.backdrop or not grid.layout.known else 0.84))]
     for labels, marker in (
+        (grid.remarks, {"symbol": "x-thin", "size": 0.4 * cell, "line": {"width": 1.6, "color": palette.INK}}),
         (
-            grid.remarks,
-            {"symbol": "x-thin", "size": 0.4 * cell, "line": {"width": 1.6, "color": palette.INK}},
+            grid.ringed,
+            {
+                "symbol": "square-open",
+                "size": cell * (1 if grid.layout.known else 0.62),
+                "color": palette.SECOND,
+                "line": {"width": 3},
+            },
         ),
-        (grid.ringed, {"symbol": "square-open", "size": cell, "color": palette.SECOND, "line": {"width": 3}}),
     ):
         x, y = positions[[label in labels for label in grid.labels]].T.tolist()
         data.append(
@@ -83,10 +88,7 @@ def _electrodes(grid: Grid, positions: np.ndarray, size: float) -> dict[str, Any
     marker: dict[str, Any] = {
         "symbol": "square",
         "size": size,
-        "color": [
-            round(float(value), 4) if finite else "#dfe3e6"
-            for value, finite in zip(values, known, strict=True)
-        ],
+        "color": [round(float(value), 4) if finite else "#dfe3e6" for value, finite in zip(values, known, strict=True)],
         "opacity": [0.16 if label in grid.dimmed else 1 for label in grid.labels],
         "line": {"width": 0},
     }
@@ -130,18 +132,14 @@ def _names(grid: Grid, positions: np.ndarray, pitch: float, clickable: bool) -> 
         if placed and (parts := re.fullmatch(r"(\D+)(\d+)", label)):
             places |= {parts[1]: (x, top), parts[2]: (left, y)}
         elif len(positions) <= 100 or grid.layout.known:
-            places[label] = (x, y + 0.52 * pitch)
+            places[label] = (x, y + 0.45 * pitch)
     return {
         "x": [x for x, _ in places.values()],
         "y": [y for _, y in places.values()],
         "mode": "markers+text",
         "marker": {"opacity": 0, "size": 14},
         "text": [text(name) for name in places],
-        "textfont": {
-            "size": 11,
-            "color": palette.INK if grid.backdrop else palette.MUTED,
-            "shadow": "0 0 3px white",
-        },
+        "textfont": {"size": 11, "color": palette.INK if grid.backdrop else palette.MUTED, "shadow": "0 0 3px white"},
         "customdata": [LINE + name for name in places],
         "hoverinfo": "none" if clickable else "skip",
     }
@@ -151,18 +149,10 @@ def _anatomy(grid: Grid) -> dict[str, Any]:
     shapes, names, pictures = [], [], []
     for region in grid.regions:
         path = "M" + "L".join(f"{x},{y}" for x, y in region.outline_mm) + "Z"
-        shapes.append(
-            {"type": "path", "path": path, "line": {"color": palette.SECOND, "width": 2, "dash": "dot"}}
-        )
+        shapes.append({"type": "path", "path": path, "line": {"color": palette.SECOND, "width": 2, "dash": "dot"}})
         x, y = (np.min(region.outline_mm, axis=0) + np.max(region.outline_mm, axis=0)) / 2
         names.append(
-            {
-                "x": x,
-                "y": y,
-                "text": text(region.name),
-                "showarrow": False,
-                "bgcolor": "rgba(255,255,255,0.85)",
-            }
+            {"x": x, "y": y, "text": text(region.name), "showarrow": False, "bgcolor": "rgba(255,255,255,0.85)"}
         )
     if grid.backdrop:
         url, (left, right, top, bottom) = grid.backdrop

@@ -25,19 +25,11 @@ def acts(action: str, value: Any = None, fields: Sequence[str] = ()) -> dict[str
 
 
 def button(
-    label: str,
-    action: str,
-    value: Any = None,
-    *,
-    fields: Sequence[str] = (),
-    look: str = "quiet",
-    **options: Any,
+    label: str, action: str, value: Any = None, *, fields: Sequence[str] = (), look: str = "quiet", **options: Any
 ) -> Component:
     """``look`` is main, quiet or link."""
     classes = {"main": "btn-primary", "quiet": "btn-outline-secondary btn-sm", "link": "btn-link btn-sm"}
-    return html.Button(
-        label, type="button", className=f"btn {classes[look]}", **acts(action, value, fields), **options
-    )
+    return html.Button(label, type="button", className=f"btn {classes[look]}", **acts(action, value, fields), **options)
 
 
 def upload_button(label: str, kind: str, action: str) -> Component:
@@ -46,9 +38,7 @@ def upload_button(label: str, kind: str, action: str) -> Component:
     return button(label, action, **attributes)
 
 
-def on_change(
-    child: Any, action: str, value: Any = None, fields: Sequence[str] = (), **options: Any
-) -> Component:
+def on_change(child: Any, action: str, value: Any = None, fields: Sequence[str] = (), **options: Any) -> Component:
     attributes: dict[str, Any] = {"data-on": "change", **acts(action, value, fields), **options}
     return html.Div(child, **attributes)
 
@@ -79,9 +69,7 @@ def caution(words: Any) -> Component:
 
 
 def facts(pairs: Sequence[tuple[str, Any]]) -> Component:
-    return html.Dl(
-        [part for name, value in pairs for part in (html.Dt(name), html.Dd(value))], className="facts"
-    )
+    return html.Dl([part for name, value in pairs for part in (html.Dt(name), html.Dd(value))], className="facts")
 
 
 def choice(identifier: str, options: dict[str, str], value: str, *, tabs: bool = False) -> Component:
@@ -117,8 +105,7 @@ def answer_cards(answers: Sequence[Answer]) -> Component:
 def table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> Component:
     body = html.Tbody([html.Tr([html.Td(cell) for cell in cells]) for cells in rows])
     return html.Table(
-        [html.Thead(html.Tr([html.Th(name) for name in header])), body],
-        className="table table-sm align-middle",
+        [html.Thead(html.Tr([html.Th(name) for name in header])), body], className="table table-sm align-middle"
     )
 
 
@@ -129,12 +116,7 @@ def sortable(frame: pd.DataFrame) -> Component:
     return dash_ag_grid.AgGrid(
         rowData=json.loads(frame.to_json(orient="records")),
         columnDefs=[
-            {
-                "field": name,
-                "headerName": name,
-                "width": 60 + 8 * max(len(name), 6),
-                "pinned": name == "electrode",
-            }
+            {"field": name, "headerName": name, "width": 60 + 8 * max(len(name), 6), "pinned": name == "electrode"}
             for name in frame.columns
         ],
         defaultColDef={"sortable": True, "filter": True},

@@ -15,11 +15,8 @@ Plot = dict[str, Any]
 def packed(values: Any, dtype: str = "f4") -> dict[str, str]:
     """An array in Plotly's binary form, a third the size of JSON numbers."""
     array = np.ascontiguousarray(values, dtype=f"<{dtype}")
-    return {
-        "dtype": dtype,
-        "bdata": base64.b64encode(array.tobytes()).decode(),
-        "shape": ",".join(map(str, array.shape)),
-    }
+    shape = {"shape": ",".join(map(str, array.shape))} if array.ndim > 1 else {}
+    return {"dtype": dtype, "bdata": base64.b64encode(array.tobytes()).decode(), **shape}
 
 
 def text(words: str) -> str:
@@ -72,9 +69,7 @@ def graph(identifier: str, height: int, *tools: str) -> dcc.Graph:
         "displayModeBar": bool(tools),
         "modeBarButtons": [list(tools)],
     }
-    return dcc.Graph(
-        id=identifier, figure=note(""), config=config, style={"height": f"{height}px"}, responsive=True
-    )
+    return dcc.Graph(id=identifier, figure=note(""), config=config, style={"height": f"{height}px"}, responsive=True)
 
 
 def zoomable(identifier: str, height: int) -> dcc.Graph:

@@ -27,14 +27,7 @@ def _line(curve: Curve, colour: str, **options: Any) -> dict[str, Any]:
 
 def _band(start: float, stop: float, colour: str, opacity: float) -> dict[str, Any]:
     place = {"x0": start, "x1": stop, "yref": "paper", "y0": 0, "y1": 1}
-    return {
-        "type": "rect",
-        **place,
-        "fillcolor": colour,
-        "opacity": opacity,
-        "line": {"width": 0},
-        "layer": "below",
-    }
+    return {"type": "rect", **place, "fillcolor": colour, "opacity": opacity, "line": {"width": 0}, "layer": "below"}
 
 
 def _pair(curves: list[Curve], colours: tuple[str, str]) -> list[dict[str, Any]]:
@@ -62,9 +55,7 @@ def overview(curves: list[Curve], whole: Span, window: Span) -> Plot:
 def stacked(curves: list[Curve], span: Span) -> Plot:
     """Traces one under another, on one scale."""
     curves = [Curve(curve.name, curve.x, curve.y - np.nanmean(curve.y)) for curve in curves]
-    step = max(
-        float(f"{1.2 * np.percentile([np.nanmax(np.abs(curve.y)) for curve in curves], 75):.1g}"), 1e-3
-    )
+    step = max(float(f"{1.2 * np.percentile([np.nanmax(np.abs(curve.y)) for curve in curves], 75):.1g}"), 1e-3)
     lines = [
         _line(Curve(c.name, c.x, c.y - place * step), palette.ACCENT, hoverinfo="x+name")
         for place, c in enumerate(curves)
@@ -167,10 +158,7 @@ def inspection(seen: Inspection) -> Plot:
                 "line": {"color": palette.SECOND if corrected else palette.INK, "width": 1 + 2 * corrected},
                 "layer": "above",
             }
-            shapes += [
-                _band(onset_s, offset_s, palette.ACCENT, 0.12),
-                _band(onset_s, onset_s, palette.INK, 1) | edge,
-            ]
+            shapes += [_band(onset_s, offset_s, palette.ACCENT, 0.12), _band(onset_s, onset_s, palette.INK, 1) | edge]
     return plot(
         data,
         xaxis=axis("Time (s)", range=span, anchor="y2"),
@@ -181,9 +169,7 @@ def inspection(seen: Inspection) -> Plot:
     )
 
 
-def timeline(
-    summary: wording.Summary, envelope: np.ndarray, spikes_s: np.ndarray, chosen: int | None
-) -> Plot:
+def timeline(summary: wording.Summary, envelope: np.ndarray, spikes_s: np.ndarray, chosen: int | None) -> Plot:
     """Each seizure is a bar whose ``customdata`` is its number."""
     top = float(envelope[2].max()) * 1.1
     data = [_line(Curve("activity", envelope[0], envelope[2]), palette.INK, hoverinfo="skip")]
@@ -201,10 +187,7 @@ def timeline(
         }
         data += [{"type": "bar", "name": name, "hoverinfo": "text", **bars}] if events else []
     waves_s = [wave["onset_s"] for wave in summary["depolarizations"]]
-    for name, times, symbol in (
-        ("interictal", spikes_s, "line-ns-open"),
-        ("depolarisation", waves_s, "triangle-down"),
-    ):
+    for name, times, symbol in (("interictal", spikes_s, "line-ns-open"), ("depolarisation", waves_s, "triangle-down")):
         marker = {"symbol": symbol, "color": palette.SECOND, "size": 9}
         data += (
             [

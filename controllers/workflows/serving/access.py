@@ -39,9 +39,7 @@ class PublicUrl:
         try:
             parts = urlsplit(url)
             usual = parts.port in (None, {"http": 80, "https": 443}.get(parts.scheme))
-            plain_path = all(
-                letter.isascii() and (letter.isalnum() or letter in "/-_.~") for letter in parts.path
-            )
+            plain_path = all(letter.isascii() and (letter.isalnum() or letter in "/-_.~") for letter in parts.path)
             if (
                 parts.scheme in ("http", "https")
                 and parts.hostname
@@ -50,9 +48,7 @@ class PublicUrl:
             ):
                 name = f"[{parts.hostname}]" if ":" in parts.hostname else parts.hostname
                 return cls(
-                    f"{parts.scheme}://{name}" + f":{parts.port}" * (not usual),
-                    parts.hostname,
-                    parts.path.rstrip("/"),
+                    f"{parts.scheme}://{name}" + f":{parts.port}" * (not usual), parts.hostname, parts.path.rstrip("/")
                 )
         except ValueError:
             pass
@@ -65,22 +61,14 @@ class Access:
     """A login is needed behind a proxy, on any address but loopback, and wherever a passphrase is given."""
 
     def __init__(
-        self,
-        database: Database,
-        host: str,
-        public_url: str | None,
-        passphrase: str | None,
-        *,
-        renew: bool = False,
+        self, database: Database, host: str, public_url: str | None, passphrase: str | None, *, renew: bool = False
     ) -> None:
         self.public = PublicUrl.parse(public_url) if public_url else None
         self.needs_login = bool(self.public or passphrase or not is_loopback(host))
         self._database, self._lock = database, threading.Lock()
         self._attempts: deque[tuple[float, str]] = deque()
         if renew and (passphrase or not self.needs_login):
-            raise MealfpError(
-                "--new-passphrase needs --host or --public-url, and no MEALFP_PASSPHRASE. Leave it out."
-            )
+            raise MealfpError("--new-passphrase needs --host or --public-url, and no MEALFP_PASSPHRASE. Leave it out.")
         self.secret = database.setting("cookie_secret") or secrets.token_hex(32)
         database.set_setting("cookie_secret", self.secret)
         self._hash = "" if renew else database.setting("passphrase_hash") or ""

@@ -69,9 +69,7 @@ class Desk:
         source = state.recipe.source
         raw = self._open(state.recording, source.recording, source.stream)
         baseline = (
-            self._open(state.baseline, source.baseline_recording, source.baseline_stream)
-            if state.baseline
-            else None
+            self._open(state.baseline, source.baseline_recording, source.baseline_stream) if state.baseline else None
         )
         return _inputs(raw, baseline, state.recipe.model_dump_json(), self.workspace)
 
@@ -159,9 +157,7 @@ class Desk:
     @cached_property
     def is_analysed(self) -> bool:
         key = self.current_key
-        return bool(
-            key and self.service.sessions.has_run(self.id, key) and self.workspace.result(key).exists()
-        )
+        return bool(key and self.service.sessions.has_run(self.id, key) and self.workspace.result(key).exists())
 
     @cached_property
     def shown_key(self) -> str | None:
@@ -180,9 +176,7 @@ class Desk:
 
     def scene(self, event: int | None, key: str | None = None) -> Scene:
         result = self.result(key)
-        return Scene(
-            result, event, images.backdrop_of(self.workspace, self.state, images.positions_in(result))
-        )
+        return Scene(result, event, images.backdrop_of(self.workspace, self.state, images.positions_in(result)))
 
     @property
     def picture_key(self) -> str:
@@ -193,12 +187,7 @@ class Desk:
     def early_events(self) -> list[dict[str, Any]] | None:
         """The four answers of the analysis that is running, once it has them."""
         return next(
-            (
-                json.loads(job.early)
-                for job in self.active("analyze")
-                if job.early and job.key == self.current_key
-            ),
-            None,
+            (json.loads(job.early) for job in self.active("analyze") if job.early and job.key == self.current_key), None
         )
 
     def steps(self) -> list[str]:
@@ -220,9 +209,7 @@ class Desk:
         outcome = "done" if self.is_analysed else "running" if self.active("analyze") else waiting
         return ["done", "to do" if self.state.nothing_selected else "done", signal, outcome, outcome]
 
-    def edit(
-        self, change: Callable[[State], State], *, seen: int | None = None, reanalyse: bool = False
-    ) -> "Desk":
+    def edit(self, change: Callable[[State], State], *, seen: int | None = None, reanalyse: bool = False) -> "Desk":
         """Store a change, unless it would break a session that works, and start what it calls for."""
 
         def checked(state: State) -> State:
@@ -234,12 +221,8 @@ class Desk:
                     raise
             return new
 
-        after = Desk(
-            self.service, self.service.sessions.update(self.id, checked, self.person, seen), self.person
-        )
-        if after.problem or (
-            after.current_key == self.current_key and not self.problem and after.current_key
-        ):
+        after = Desk(self.service, self.service.sessions.update(self.id, checked, self.person, seen), self.person)
+        if after.problem or (after.current_key == self.current_key and not self.problem and after.current_key):
             return after
         after._stop_outdated()
         if after.current_key and (self.active("analyze") or (reanalyse and self.shown_key)):
@@ -254,7 +237,8 @@ class Desk:
         moved = open_recording(folders.resolve(path)).source.path
         if self.state.recording_bytes not in (None, moved.stat().st_size):
             raise MealfpError(
-                f"{moved.name} is not this session's recording: its size differs. Find {self.state.file_name}, or press Open."
+                f"{moved.name} is not this session's recording: its size differs. "
+                f"Find {self.state.file_name}, or press Open."
             )
         beside = moved.with_name(self.state.baseline_name or moved.name)
         baseline = str(beside) if self.state.baseline and beside.is_file() else self.state.baseline
@@ -281,28 +265,19 @@ class Desk:
         """A job that is still reading the raw signal that we need is left to finish."""
         preparation = self.inputs.preparation
         for job in self.active("prepare", "analyze"):
-            reading = (
-                job.status == "running" and job.reads == preparation.read_key and not preparation.is_read
-            )
+            reading = job.status == "running" and job.reads == preparation.read_key and not preparation.is_read
             if job.key not in (self._signal_key, self.current_key) and not reading:
                 self.service.jobs.cancel(job.id)
 
     def prepare(self) -> None:
         if not self.prepared:
             self.service.submit(
-                self.id,
-                self.person,
-                "prepare",
-                self._signal_key,
-                self.inputs.preparation.read_key,
-                self.state,
+                self.id, self.person, "prepare", self._signal_key, self.inputs.preparation.read_key, self.state
             )
 
     def prepare_whole(self) -> None:
         preparation = self._inputs_for(self._whole_state).preparation
-        self.service.submit(
-            self.id, self.person, "prepare", preparation.key, preparation.read_key, self._whole_state
-        )
+        self.service.submit(self.id, self.person, "prepare", preparation.key, preparation.read_key, self._whole_state)
 
     def analyze(self) -> None:
         if self.state.nothing_selected:
@@ -311,12 +286,7 @@ class Desk:
             self.service.submit(self.id, self.person, "analyze", "example result", self.id, self.state)
         elif not self.is_analysed or not self._is_readable():
             self.service.submit(
-                self.id,
-                self.person,
-                "analyze",
-                result_key(self.inputs),
-                self.inputs.preparation.read_key,
-                self.state,
+                self.id, self.person, "analyze", result_key(self.inputs), self.inputs.preparation.read_key, self.state
             )
 
     def _is_readable(self) -> bool:
@@ -339,6 +309,4 @@ class Desk:
         if kind == "movie" and not self.is_analysed:
             raise MealfpError("The result is stale. Analyse again before making a movie.")
         key = self.export_key(kind, event)
-        self.service.submit(
-            self.id, self.person, kind, key, key, self.state, result=self.shown_key, event=event
-        )
+        self.service.submit(self.id, self.person, kind, key, key, self.state, result=self.shown_key, event=event)

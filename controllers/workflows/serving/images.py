@@ -36,9 +36,7 @@ def as_png(image: Image.Image) -> bytes:
 
 
 def positions_of(labels: list[str], positions_mm: np.ndarray) -> Positions:
-    return {
-        label: (x, y) for label, (x, y) in zip(labels, positions_mm.tolist(), strict=True) if np.isfinite(x)
-    }
+    return {label: (x, y) for label, (x, y) in zip(labels, positions_mm.tolist(), strict=True) if np.isfinite(x)}
 
 
 def positions_in(result: Result) -> Positions:
@@ -58,10 +56,7 @@ def alignment_of(workspace: Workspace, state: State, positions: Positions) -> al
 def extent_of(positions: Positions) -> tuple[float, float, float, float]:
     points = np.array(list(positions.values()))
     border = _BORDER * float(np.ptp(points, axis=0).max())
-    (left, top), (right, bottom) = (
-        (points.min(axis=0) - border).tolist(),
-        (points.max(axis=0) + border).tolist(),
-    )
+    (left, top), (right, bottom) = ((points.min(axis=0) - border).tolist(), (points.max(axis=0) + border).tolist())
     return left, right, top, bottom
 
 

@@ -47,8 +47,7 @@ def overview(prepared: Prepared, window_s: Span) -> tuple[list[Curve], np.ndarra
     inside = (times >= window_s[0]) & (times <= window_s[1])
     levels = np.sqrt(np.sort(power, axis=0)[[int(0.9 * len(power)), len(power) // 2]])
     curves = [
-        Curve(name, times, level)
-        for name, level in zip(("most active tenth", "median electrode"), levels, strict=True)
+        Curve(name, times, level) for name, level in zip(("most active tenth", "median electrode"), levels, strict=True)
     ]
     return curves, np.sqrt(power[:, inside | ~inside.any()].mean(axis=1))
 
@@ -70,9 +69,7 @@ def _spectrum(name: str, freqs_hz: np.ndarray, values: np.ndarray) -> Curve:
     return Curve(name, freqs_hz[edges], np.maximum.reduceat(values, edges))
 
 
-def before_and_after(
-    prepared: Prepared, recipe: Recipe, label: str, span: Span
-) -> tuple[list[Curve], list[Curve]]:
+def before_and_after(prepared: Prepared, recipe: Recipe, label: str, span: Span) -> tuple[list[Curve], list[Curve]]:
     """Traces in the span, and spectra, of the downsampled signal (less its offset) and the preprocessed one."""
     after, row = prepared.signal, prepared.signal.rows([label])
     shapes, spectra = [], []
@@ -82,9 +79,7 @@ def before_and_after(
         trace = pyramid.reduce(x - (name == "before") * x.mean(), signal.timebase, columns, POINTS)
         shapes.append(Curve(name, trace.times_s, trace.values))
         x = signal.samples(row, _unbroken(signal, shown_span(after, None)).columns)[0]
-        spectra.append(
-            _spectrum(name, *transforms.welch(x, signal.rate_hz, window_s=recipe.spectra.welch_window_s))
-        )
+        spectra.append(_spectrum(name, *transforms.welch(x, signal.rate_hz, window_s=recipe.spectra.welch_window_s)))
     return shapes, spectra
 
 
@@ -101,24 +96,16 @@ def marks_from_recipe(inputs: Inputs, label: str) -> Marks | None:
     if label not in detector.array.labels:
         return None
     place, found = detector.array.labels.index(label), detector.found
-    train = detector.peak_train(
-        place, detector.features.activity(detector.signal, detector.array.rows[[place]])[0]
-    )
+    train = detector.peak_train(place, detector.features.activity(detector.signal, detector.array.rows[[place]])[0])
     spans = [(burst.onset_s, burst.offset_s, False) for burst in found.bursts if burst.place == place]
     return Marks(
-        found.high[place],
-        found.low[place],
-        detector.peak_thresholds[place],
-        spans,
-        train.times_s,
-        train.amplitudes_uv,
+        found.high[place], found.low[place], detector.peak_thresholds[place], spans, train.times_s, train.amplitudes_uv
     )
 
 
 def marks_from_result(result: Result, label: str) -> Marks | None:
     electrode, own_bursts, own_peaks = (
-        table[table.electrode == label]
-        for table in map(result.tables.__getitem__, ("electrodes", "bursts", "peaks"))
+        table[table.electrode == label] for table in map(result.tables.__getitem__, ("electrodes", "bursts", "peaks"))
     )
     if not (electrode.status == "ok").any():
         return None
@@ -138,9 +125,7 @@ def inspect(prepared: Prepared, recipe: Recipe, label: str, marks: Marks | None,
     course, average = pyramid.reduce(envelope[columns], clock, columns, POINTS), None
     if recipe.peaks.method == "moving_average":
         window_s, shown = span_s(recipe.peaks.window_s, signal.duration_s), signal.timebase.columns(*span)
-        line = peaks.course(
-            prepared.features.activity(signal, rows)[0], signal.timebase, recipe.peaks, window_s
-        )
+        line = peaks.course(prepared.features.activity(signal, rows)[0], signal.timebase, recipe.peaks, window_s)
         reduced = pyramid.reduce(line[shown], signal.timebase, shown, POINTS)
         average = Curve("moving average", reduced.times_s, reduced.values)
     smooth = Curve("envelope", course.times_s + 0.5 / clock.rate_hz, course.values)
@@ -149,12 +134,11 @@ def inspect(prepared: Prepared, recipe: Recipe, label: str, marks: Marks | None,
 
 def transform(prepared: Prepared, recipe: Recipe, label: str, kind: str, span: Span) -> Picture:
     signal, part = prepared.signal, _unbroken(prepared.signal, span)
-    x, rate_hz, spectra = (
-        signal.samples(signal.rows([label]), part.columns)[0],
-        signal.rate_hz,
-        recipe.spectra,
+    x, rate_hz, spectra = (signal.samples(signal.rows([label]), part.columns)[0], signal.rate_hz, recipe.spectra)
+    title = (
+        f"{TRANSFORMS[kind]}{' envelope' * (kind == 'hilbert')} of {label}, "
+        f"{part.start_s:.1f} s to {signal.timebase.end_of(part):.1f} s"
     )
-    title = f"{TRANSFORMS[kind]}{' envelope' * (kind == 'hilbert')} of {label}, {part.start_s:.1f} s to {signal.timebase.end_of(part):.1f} s"
     if kind in ("welch", "fft"):
         line = (
             transforms.welch(x, rate_hz, window_s=spectra.welch_window_s)
@@ -162,11 +146,7 @@ def transform(prepared: Prepared, recipe: Recipe, label: str, kind: str, span: S
             else transforms.amplitude_spectrum(x, rate_hz)
         )
         return Picture(
-            title,
-            "Frequency (Hz)",
-            "µV²/Hz" if kind == "welch" else "µV",
-            [_spectrum(label, *line)],
-            logarithmic=True,
+            title, "Frequency (Hz)", "µV²/Hz" if kind == "welch" else "µV", [_spectrum(label, *line)], logarithmic=True
         )
     if kind == "spectrogram":
         times, freqs, density = transforms.spectrogram(
@@ -175,9 +155,7 @@ def transform(prepared: Prepared, recipe: Recipe, label: str, kind: str, span: S
         held = np.flatnonzero(freqs <= max(signal.band_hz[1], freqs[min(2, len(freqs) - 1)]))
         edges = held[:: -(-len(held) // 200)]
         level = 10 * np.log10(np.maximum.reduceat(density[held], edges) + 1e-12)
-        return Picture(
-            title, "Time (s)", "Frequency (Hz)", [], image=(part.start_s + times, freqs[edges], level)
-        )
+        return Picture(title, "Time (s)", "Frequency (Hz)", [], image=(part.start_s + times, freqs[edges], level))
     detector = recipe.bursts if kind == "rms" else recipe.peaks
     size = round(span_s(detector.window_s, signal.duration_s) * rate_hz)
     if kind == "hilbert":

@@ -31,9 +31,7 @@ def named(text: str, labels: list[str]) -> list[str]:
         exact = [label for label in labels if label.casefold() == word]
         line = [label for label in labels if word in re.findall(r"\d+|\D+", label.casefold())]
         if not (exact or line):
-            raise MealfpError(
-                f"There is no electrode, row or column {word[:20]!r}. Type labels such as {labels[0]}."
-            )
+            raise MealfpError(f"There is no electrode, row or column {word[:20]!r}. Type labels such as {labels[0]}.")
         found += exact or line
     return found
 
@@ -41,19 +39,14 @@ def named(text: str, labels: list[str]) -> list[str]:
 def select(state: State, recording: Recording, labels: Iterable[str], mode: str) -> State:
     """``mode`` is replace, add, remove or toggle."""
     before, picked = set(selected(state, recording)), set(labels) & set(recording.labels)
-    after = {"replace": picked, "add": before | picked, "remove": before - picked, "toggle": before ^ picked}[
-        mode
-    ]
+    after = {"replace": picked, "add": before | picked, "remove": before - picked, "toggle": before ^ picked}[mode]
     listed = [] if len(after) == len(recording.labels) else sorted(after, key=natural_order)
     return state.with_parameters(selection={"electrodes": listed}).changed(nothing_selected=not after)
 
 
 def toggled(labels: Iterable[str], picked: Iterable[str]) -> list[str]:
     """With ``picked`` added or, if all of them are in already, taken out."""
-    before, picked = (
-        {label.casefold(): label for label in labels},
-        {label.casefold(): label for label in picked},
-    )
+    before, picked = ({label.casefold(): label for label in labels}, {label.casefold(): label for label in picked})
     after = (
         {key: label for key, label in before.items() if key not in picked}
         if picked.keys() <= before.keys()
@@ -82,9 +75,7 @@ def correct_onset(state: State, event: dict[str, Any], label: str, onset_s: Any)
 
 def reject(state: State, event: dict[str, Any]) -> State:
     return state.with_parameters(
-        corrections={
-            "reject_events_at_s": sorted({*state.recipe.corrections.reject_events_at_s, middle_of(event)})
-        }
+        corrections={"reject_events_at_s": sorted({*state.recipe.corrections.reject_events_at_s, middle_of(event)})}
     )
 
 
@@ -97,9 +88,7 @@ def corrections(state: State) -> dict[str, State]:
         ("quality", "exclude", quality.exclude, "{} is excluded."),
     ]
     return {
-        words.format(entry): state.with_parameters(
-            **{section: {name: [other for other in entries if other != entry]}}
-        )
+        words.format(entry): state.with_parameters(**{section: {name: [other for other in entries if other != entry]}})
         for section, name, entries, words in lists
         for entry in entries
     }

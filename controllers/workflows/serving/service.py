@@ -45,19 +45,9 @@ class Service:
         self._anchor.close()
 
     def submit(
-        self,
-        session: str,
-        person: Person,
-        kind: str,
-        key: str,
-        reads: str,
-        state: State,
-        /,
-        **options: object,
+        self, session: str, person: Person, kind: str, key: str, reads: str, state: State, /, **options: object
     ) -> None:
-        self.jobs.submit(
-            session, person.name, kind, key, reads, {"state": state.model_dump(mode="json"), **options}
-        )
+        self.jobs.submit(session, person.name, kind, key, reads, {"state": state.model_dump(mode="json"), **options})
         self.runner.wake()
 
     def new_session(self, path: str, person: Person) -> str:
@@ -72,9 +62,7 @@ class Service:
             raise MealfpError(f"There is no such example. Choose one of {', '.join(EXAMPLES)}.")
         recording, baseline, _ = example_paths(self.workspace.examples.resolve(), name)
         state = State(
-            name=f"Example: {name.replace('ization', 'isation')}",
-            recording=str(recording),
-            baseline=str(baseline),
+            name=f"Example: {name.replace('ization', 'isation')}", recording=str(recording), baseline=str(baseline)
         )
         identifier = self.sessions.create(state, person)
         self.submit(identifier, person, "example", name, name, state, name=name)
@@ -94,8 +82,5 @@ class Service:
 
     def pulse(self, identifier: str | None) -> dict[str, object]:
         """Changes whenever a page of that session may have something new to show."""
-        jobs = [
-            f"{job.id} {job.status} {job.early is not None}"
-            for job in self.jobs.of_session(str(identifier))[:3]
-        ]
+        jobs = [f"{job.id} {job.status} {job.early is not None}" for job in self.jobs.of_session(str(identifier))[:3]]
         return {"session": identifier, "revision": self.sessions.revision(identifier), "jobs": jobs}

@@ -91,9 +91,7 @@ def _analyze(work: _Work) -> None:
     try:
         Result.load(work.workspace.result(key))
     except MealfpError:
-        result = run_analysis(
-            inputs, work.progress, lambda early: JobStore(database).announce(work.job.id, early)
-        )
+        result = run_analysis(inputs, work.progress, lambda early: JobStore(database).announce(work.job.id, early))
         result.store(work.workspace.result(key))
     SessionStore(database).add_run(work.job.session, Run(key, work.job.owner, time.time(), work.state))
 
@@ -113,10 +111,7 @@ def _report(work: _Work) -> None:
         everything.mkdir()
         scene.result.write_into(everything)
         write_report_into(
-            scene.result,
-            everything,
-            backdrop=scene.backdrop,
-            progress=work.progress.part(0, 1, "Drawing figures"),
+            scene.result, everything, backdrop=scene.backdrop, progress=work.progress.part(0, 1, "Drawing figures")
         )
         with zipfile.ZipFile(scratch / "results.zip", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             for path in sorted(everything.rglob("*.*")):
@@ -129,20 +124,14 @@ def _movie(work: _Work) -> None:
     preprocessed = work.inputs().preparation.run(work.progress.part(0, 0.1))
     with publishing(_export_folder(work)) as scratch:
         write_movie(
-            preprocessed,
-            work.scene(),
-            work.state.recipe.movie,
-            scratch / "movie.mp4",
-            work.progress.part(0.1, 1),
+            preprocessed, work.scene(), work.state.recipe.movie, scratch / "movie.mp4", work.progress.part(0.1, 1)
         )
 
 
 def _export_folder(work: _Work) -> Path:
     """Exports can be made again, so only the newest stay."""
     with suppress(OSError):
-        for folder in sorted(work.workspace.exports.iterdir(), key=lambda path: path.stat().st_mtime)[
-            :-_KEPT_EXPORTS
-        ]:
+        for folder in sorted(work.workspace.exports.iterdir(), key=lambda path: path.stat().st_mtime)[:-_KEPT_EXPORTS]:
             shutil.rmtree(folder, ignore_errors=True)
     return work.workspace.exports / work.job.key
 
@@ -187,16 +176,8 @@ def start_worker(workspace: Workspace) -> None:
 def warm_up(compile_kernels: bool) -> int:
     """Analyse a small simulation while the user is still choosing a file, so that their job starts at full speed."""
     if compile_kernels:
-        with (
-            suppress(MealfpError, OSError),
-            tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
-        ):
-            path, seizure = (
-                Path(folder) / "warm-up.h5",
-                Seizure(Front(4.0, 1.0, reach_mm=0.5), duration_s=7.0),
-            )
+        with suppress(MealfpError, OSError), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            path, seizure = (Path(folder) / "warm-up.h5", Seizure(Front(4.0, 1.0, reach_mm=0.5), duration_s=7.0))
             simulate(Scenario(12.0, 400.0, seizures=(seizure,)), path)
-            run_analysis(
-                Inputs(*open_files(path, None, Recipe()), Recipe(), Workspace(Path(folder)).cache), SILENT
-            )
+            run_analysis(Inputs(*open_files(path, None, Recipe()), Recipe(), Workspace(Path(folder)).cache), SILENT)
     return os.getpid()

@@ -29,9 +29,7 @@ def keep_recording(service: Service, upload: Upload) -> Path:
     name = Path(upload.name if upload.name.lower().endswith(SUFFIXES) else f"{upload.name}.h5")
     with writing_to(service.workspace.uploads):
         for number in count(1):
-            path = service.workspace.uploads / (
-                name if number == 1 else name.with_stem(f"{name.stem} ({number})")
-            )
+            path = service.workspace.uploads / (name if number == 1 else name.with_stem(f"{name.stem} ({number})"))
             try:
                 path.touch(exist_ok=False)
                 break
@@ -87,9 +85,7 @@ def import_session(service: Service, path: Path, name: str, person: Person) -> s
                 for run in index["runs"]
             ]
     except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, TypeError, RuntimeError, EOFError) as error:
-        raise MealfpError(
-            f"{name} is not a mealfp session, or is damaged. Export the session again."
-        ) from error
+        raise MealfpError(f"{name} is not a mealfp session, or is damaged. Export the session again.") from error
     return service.sessions.create(state, person, runs)
 
 

@@ -15,12 +15,7 @@ from mealfp.model.recipe.resolving import USUAL_RATE_HZ
 def baseline_summary(detector: Detector) -> dict[str, Any]:
     rest = detector.found.rests[0]
     start_s, stop_s = rest.span_s
-    return {
-        "kind": detector.found.kind,
-        "name": rest.signal.source.path.name,
-        "start_s": start_s,
-        "stop_s": stop_s,
-    }
+    return {"kind": detector.found.kind, "name": rest.signal.source.path.name, "start_s": start_s, "stop_s": stop_s}
 
 
 def cautions(detector: Detector) -> list[str]:
@@ -41,9 +36,7 @@ def _about_signal(detector: Detector) -> Iterator[str]:
     if silent.sum() >= detector.features.clock.rate_hz:
         first_s = detector.features.clock.times(np.argmax(silent))
         yield f"All electrodes are silent for a while from {first_s:.1f} s. The file may be incomplete."
-    if clipping := [
-        array.labels[place] for place in np.flatnonzero(quality.clipped_percent(signal)[array.rows])
-    ]:
+    if clipping := [array.labels[place] for place in np.flatnonzero(quality.clipped_percent(signal)[array.rows])]:
         yield f"The amplifier clipped at times on {listing(clipping)}. Amplitudes there may be too low."
     if not detector.recipe.filter.zero_phase:
         yield "The filter is not zero-phase, so it delays onsets and changes waveforms."

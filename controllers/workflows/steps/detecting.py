@@ -8,6 +8,7 @@ import numpy as np
 from mealfp.controllers.blocks import row_blocks, run_blocks
 from mealfp.controllers.detection import bursts, peaks, quality
 from mealfp.controllers.detection.baseline import Levels, Rest, quietest_stretch
+from mealfp.controllers.detection.bursts import Burst
 from mealfp.controllers.detection.features import Features
 from mealfp.controllers.detection.network import group_bursts
 from mealfp.controllers.spread.extent import Array
@@ -25,10 +26,11 @@ class Pass:
     kind: str
     rests: list[Rest]
     levels: Levels
+    lift: np.ndarray
     high: np.ndarray
     low: np.ndarray
-    bursts: list[bursts.Burst]
-    events: list[list[bursts.Burst]]
+    bursts: list[Burst]
+    events: list[list[Burst]]
 
 
 class Detector:
@@ -63,9 +65,7 @@ class Detector:
         # A bad electrode leaves a hole and the tissue's border is a real end; neither is the array's edge.
         seen = np.flatnonzero((self.status != "not selected") & np.isfinite(positions[:, 0]))
         on_edge[seen] = Geometry(positions[seen]).on_edge
-        return Array(
-            rows, [labels[row] for row in rows], Geometry(positions[rows]), on_edge[rows], pitch_mm**2
-        )
+        return Array(rows, [labels[row] for row in rows], Geometry(positions[rows]), on_edge[rows], pitch_mm**2)
 
     def _envelopes(self, features: Features, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return bursts.envelopes(features, rows, self.recipe.bursts, self.burst_window_s)
@@ -86,9 +86,7 @@ class Detector:
         whole_s = other.start_s, other.timebase.stop_s
         rests = [Rest(other, self.baseline.features, whole_s, np.flatnonzero(sound), rows[sound])]
         if not sound.any():
-            raise MealfpError(
-                f"The baseline {other.source.path.name} holds no signal. Choose another, or none."
-            )
+            raise MealfpError(f"The baseline {other.source.path.name} holds no signal. Choose another, or none.")
         if not sound.all():
             rests.append(self._own_rest(self._quietest(), np.flatnonzero(~sound)))
         return self._detect("interval" if own else "file", rests)
@@ -115,13 +113,12 @@ class Detector:
             return Levels.of(envelopes[:, rest.features.clock.columns(*rest.span_s)])
 
         levels, settings = Levels.gather(rests, measure), self.recipe.bursts
-        limits = bursts.thresholds(self.envelopes, levels, settings)
+        lift = bursts.background_lift(self.envelopes, levels)
+        limits = bursts.thresholds(lift, levels, settings)
         found = bursts.find_bursts(
             self.envelopes, self.binned, self.features.clock, limits, settings, self.burst_window_s
         )
-        return Pass(
-            kind, rests, levels, *limits, found, group_bursts(found, self.fewest, self.array.geometry)
-        )
+        return Pass(kind, rests, levels, lift, *limits, found, group_bursts(found, self.fewest, self.array.geometry))
 
     @cached_property
     def peak_thresholds(self) -> np.ndarray:
@@ -135,9 +132,7 @@ class Detector:
                 )
 
             parts = run_blocks(work, row_blocks(rest.rows, columns.stop - columns.start))
-            return Levels(
-                np.concatenate([part.mean for part in parts]), np.concatenate([part.sd for part in parts])
-            )
+            return Levels(np.concatenate([part.mean for part in parts]), np.concatenate([part.sd for part in parts]))
 
         levels = Levels.gather(self.found.rests, measure)
         return levels.mean + levels.margin(self.recipe.peaks)
@@ -145,6 +140,4 @@ class Detector:
     def peak_train(self, place: int, activity: np.ndarray) -> peaks.PeakTrain:
         """``activity`` is that electrode's row of ``Features.activity``."""
         threshold = self.peak_thresholds[place]
-        return peaks.find_peaks(
-            activity, self.signal.timebase, threshold, self.recipe.peaks, self.peak_window_s
-        )
+        return peaks.find_peaks(activity, self.signal.timebase, threshold, self.recipe.peaks, self.peak_window_s)

@@ -15,17 +15,7 @@ from mealfp.controllers.workflows.steps.findings import Findings, at_places, spr
 from mealfp.controllers.workflows.steps.timing import Event
 from mealfp.model.timebase import Segment, Timebase
 
-_BAND_COLUMNS = [
-    "band",
-    "low_hz",
-    "high_hz",
-    "electrodes",
-    "onset_s",
-    "delay_s",
-    "reach_mm",
-    "area_mm2",
-    "speed_mm_s",
-]
+_BAND_COLUMNS = ["band", "low_hz", "high_hz", "electrodes", "onset_s", "delay_s", "reach_mm", "area_mm2", "speed_mm_s"]
 _SHORTEST_LEAD_S = 2.0
 _REST_BINS = 600
 
@@ -58,9 +48,7 @@ class Components:
     def _stretch(self, event: Event, clock: Timebase) -> tuple[Segment, int]:
         """The event with what leads up to it, and how many samples of that come a second or more before."""
         others = [other for other in self._events if other is not event]
-        ends = [
-            min(other.offset_s + 1, event.onset_s - 1) for other in others if other.onset_s < event.onset_s
-        ]
+        ends = [min(other.offset_s + 1, event.onset_s - 1) for other in others if other.onset_s < event.onset_s]
         start_s = max(event.onset_s - LEAD_S, clock.segment_at(event.onset_s).start_s, *ends)
         part = clock.within(start_s, event.offset_s + 1)[0]
         return part, max(clock.index(event.onset_s - 1) - part.first, 0)
@@ -69,9 +57,7 @@ class Components:
         if len(rises.places) < self._detector.fewest:
             return None
         array, resolution_s = self._detector.array, event.resolution_s
-        return measure_spread(
-            array, rises.places, rises.onsets_s, resolution_s=resolution_s, noise_s=2 * resolution_s
-        )
+        return measure_spread(array, rises.places, rises.onsets_s, resolution_s=resolution_s, noise_s=2 * resolution_s)
 
     def describe_bands(self, event: Event) -> Findings:
         """A band's reach counts from the event's origin."""
@@ -82,16 +68,10 @@ class Components:
                 band * len(detector.signal.labels) + array.rows, part.columns
             )
             rest = self._rest[band]
-            if (
-                lead >= _SHORTEST_LEAD_S * clock.rate_hz
-            ):  # A drug may have raised the whole array's background.
-                lift = max(
-                    float(np.median(np.sqrt(power[:, :lead].mean(axis=1)) / np.maximum(rest.mean, 1e-9))), 1
-                )
+            if lead >= _SHORTEST_LEAD_S * clock.rate_hz:  # A drug may have raised the whole array's background.
+                lift = max(float(np.median(np.sqrt(power[:, :lead].mean(axis=1)) / np.maximum(rest.mean, 1e-9))), 1)
                 rest = Levels(lift * rest.mean, lift * rest.sd)
-            rises = find_rises(
-                power, part.start_s, clock.rate_hz, rest, detector.recipe.bursts, array.geometry
-            )
+            rises = find_rises(power, part.start_s, clock.rate_hz, rest, detector.recipe.bursts, array.geometry)
             spread = self._spread(event, rises)
             row = {
                 "band": name,
@@ -108,9 +88,7 @@ class Components:
                     "speed_mm_s": spread.wave.speed_mm_s,
                 }
             rows.append(row)
-            findings.columns[f"{name}_onset_s"] = at_places(
-                array, rises.places, rises.onsets_s if spread else np.nan
-            )
+            findings.columns[f"{name}_onset_s"] = at_places(array, rises.places, rises.onsets_s if spread else np.nan)
         table = pd.DataFrame(rows, columns=_BAND_COLUMNS).astype(dict.fromkeys(_BAND_COLUMNS[4:], float))
         findings.tables["bands"] = table
         findings.summary["band_spread"] = table.set_index("band").iloc[:, 2:].to_dict("index")
@@ -131,14 +109,10 @@ class Components:
             stored.rate_hz / width,
         )
         rest = Levels.of(smooth_amplitude(power[:, : lead // width], rate_hz))
-        settings = detector.recipe.bursts.model_copy(
-            update={"min_ratio": detector.recipe.events.multiunit_ratio}
-        )
+        settings = detector.recipe.bursts.model_copy(update={"min_ratio": detector.recipe.events.multiunit_ratio})
         rises = find_rises(power, part.start_s, rate_hz, rest, settings, detector.array.geometry)
         if (spread := self._spread(event, rises)) is None:
-            findings.notes.append(
-                ("far", "Multi-unit firing did not rise: the field may come from tissue elsewhere.")
-            )
+            findings.notes.append(("far", "Multi-unit firing did not rise: the field may come from tissue elsewhere."))
             return findings
         findings.summary["multiunit_front"] = {
             "onset_s": spread.onset_s,

@@ -38,9 +38,7 @@ def describe_discharges(detector: Detector, event: Event, measures: Measures, pr
     return findings
 
 
-def _find(
-    detector: Detector, event: Event, measures: Measures, progress: Progress
-) -> list[discharges.Discharge]:
+def _find(detector: Detector, event: Event, measures: Measures, progress: Progress) -> list[discharges.Discharge]:
     """In overlapping stretches, so that a long event needs no more memory than a short one."""
     clock, array, places = detector.signal.timebase, detector.array, event.places
     geometry = Geometry(array.geometry.positions_mm[places]) if array.geometry and len(places) > 1 else None

@@ -22,9 +22,7 @@ def describe_front(detector: Detector, event: Event) -> Findings:
     velocities = np.full((len(array.rows), 2), np.nan)
     if array.geometry is not None and spread.wave.kind != "simultaneous":
         positions = array.geometry.positions_mm[places[timed]]
-        velocities[places[timed]] = local_velocities(
-            positions, onsets[timed], resolution_s=event.resolution_s
-        )
+        velocities[places[timed]] = local_velocities(positions, onsets[timed], resolution_s=event.resolution_s)
         if spread.wave.kind == "radial":  # A plane through the tip of a cone is too flat, and so too fast.
             velocities[spread.distances_mm < 1.5 * array.geometry.spacing_mm] = np.nan
     summary = {
@@ -65,22 +63,13 @@ def _still_spreading(event: Event) -> bool:
 def _front_notes(detector: Detector, event: Event) -> Iterator[tuple[str, str]]:
     spread, wave = event.spread, event.spread.wave
     if spread.origin_on_edge:
-        yield (
-            "far",
-            "The origin lies at the edge of the analysed electrodes: the event may have begun outside.",
-        )
+        yield ("far", "The origin lies at the edge of the analysed electrodes: the event may have begun outside.")
     if spread.reaches_edge:
-        yield (
-            "far",
-            "The event reaches the edge of the analysed electrodes, so reach and area are lower bounds.",
-        )
+        yield ("far", "The event reaches the edge of the analysed electrodes, so reach and area are lower bounds.")
     if _still_spreading(event):
         yield "far", "The signal ends while the event may still be spreading."
     if detector.signal.layout.pitch_is_assumed:
-        yield (
-            "far",
-            "The file does not state the pitch; 200 µm is assumed. Distances and speeds scale with it.",
-        )
+        yield ("far", "The file does not state the pitch; 200 µm is assumed. Distances and speeds scale with it.")
     if wave.reason:
         yield "fast", f"No front speed: {wave.reason}."
     elif wave.r2 is not None and wave.r2 < 0.7:
@@ -101,8 +90,7 @@ def describe_strength(detector: Detector, event: Event, measures: Measures) -> F
     rest, known = measures.rest_density[event.places], measurable_bands(bands, held_hz)
     gains = {
         name: np.median(
-            table[f"{name}_power_uv2"]
-            / np.maximum(transforms.band_power(measures.freqs_hz, rest, band), 1e-12)
+            table[f"{name}_power_uv2"] / np.maximum(transforms.band_power(measures.freqs_hz, rest, band), 1e-12)
         )
         for name, band in known.items()
     }
@@ -122,10 +110,7 @@ def describe_strength(detector: Detector, event: Event, measures: Measures) -> F
     notes = []
     if unknown := [name.replace("_", " ") for name in bands if name not in known]:
         notes.append(
-            (
-                "bands",
-                f"Not measured: {', '.join(unknown)}. The signal holds {held_hz[0]:g}–{held_hz[1]:g} Hz.",
-            )
+            ("bands", f"Not measured: {', '.join(unknown)}. The signal holds {held_hz[0]:g}–{held_hz[1]:g} Hz.")
         )
     if cut := [name.replace("_", " ") for name, (low, _) in known.items() if low < held_hz[0]]:
         notes.append(("bands", f"The high-pass at {held_hz[0]:g} Hz removes part of {', '.join(cut)}."))

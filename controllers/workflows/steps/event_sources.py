@@ -46,8 +46,7 @@ class Sources:
         shown = [part[np.argmin(depth[part])] for part in np.split(np.arange(len(depth)), cuts) if len(part)]
         maps = csd[:, shown].T.reshape(-1, *self._grid.shape[:2]).astype(np.float32)
         return Findings(
-            tables={"sinks": table},
-            figure_data={"csd": maps, "csd_times_s": times_s[shown], "csd_grid_mm": self._grid},
+            tables={"sinks": table}, figure_data={"csd": maps, "csd_times_s": times_s[shown], "csd_grid_mm": self._grid}
         )
 
     def _deepest_moments(self, event: Event) -> tuple[np.ndarray, np.ndarray]:
@@ -60,9 +59,7 @@ class Sources:
             x = signal.samples(rows, slice(first, min(first + batch, columns.stop)))
             x -= x.mean(axis=1, keepdims=True)
             lowest = x.min(axis=0)
-            moments = [
-                left + int(np.argmin(lowest[left : left + size])) for left in range(0, len(lowest), size)
-            ]
+            moments = [left + int(np.argmin(lowest[left : left + size])) for left in range(0, len(lowest), size)]
             indices += [first + moment for moment in moments]
             fields.append(x[:, moments])
         return signal.timebase.times(indices), np.hstack(fields).astype(float)

@@ -35,20 +35,14 @@ def measure_columns(detector: Detector) -> list[str]:
 def measure_bursts(detector: Detector, timeline: Timeline, progress: Progress) -> Measures:
     """All but the peaks, which take longer and which the four answers do not need."""
     signal, held_hz = detector.signal, detector.signal.band_hz
-    listed = [burst for burst, _ in timeline.bursts] + [
-        burst for event in timeline.events for burst in event.bursts
-    ]
+    listed = [burst for burst, _ in timeline.bursts] + [burst for event in timeline.events for burst in event.bursts]
     bursts = list(dict.fromkeys(listed))
 
     def work(burst: Burst) -> BurstMeasures:
-        x = signal.samples(
-            [detector.array.rows[burst.place]], signal.timebase.columns(burst.onset_s, burst.offset_s)
-        )
+        x = signal.samples([detector.array.rows[burst.place]], signal.timebase.columns(burst.onset_s, burst.offset_s))
         return measure_burst(x[0], signal.rate_hz, detector.recipe.spectra, held_hz)
 
-    return Measures(
-        [], dict(zip(bursts, run_blocks(work, bursts, progress), strict=True)), *_rest_spectra(detector)
-    )
+    return Measures([], dict(zip(bursts, run_blocks(work, bursts, progress), strict=True)), *_rest_spectra(detector))
 
 
 def add_peaks(detector: Detector, measures: Measures, progress: Progress) -> Measures:
@@ -56,9 +50,7 @@ def add_peaks(detector: Detector, measures: Measures, progress: Progress) -> Mea
         activity = detector.features.activity(detector.signal, detector.array.rows[places])
         return [detector.peak_train(place, line) for place, line in zip(places, activity, strict=True)]
 
-    blocks = run_blocks(
-        work, row_blocks(len(detector.peak_thresholds), detector.signal.timebase.size), progress
-    )
+    blocks = run_blocks(work, row_blocks(len(detector.peak_thresholds), detector.signal.timebase.size), progress)
     trains = [train for block in blocks for train in block]
     bursts = {
         burst: replace(own, values=own.values | trains[burst.place].statistics(burst.onset_s, burst.offset_s))
@@ -78,13 +70,9 @@ def _rest_spectra(detector: Detector) -> tuple[np.ndarray, np.ndarray]:
 
     for rest in detector.found.rests:
         part = max(rest.signal.timebase.within(*rest.span_s), key=lambda part: part.size)
-        columns = slice(
-            part.first, min(part.stop, part.first + round(max(_REST_SPECTRUM_S, window_s) * rate_hz))
-        )
+        columns = slice(part.first, min(part.stop, part.first + round(max(_REST_SPECTRUM_S, window_s) * rate_hz)))
         work = partial(spectra, rest, columns)
-        density[rest.places] = np.vstack(
-            run_blocks(work, row_blocks(rest.rows, columns.stop - columns.start))
-        )
+        density[rest.places] = np.vstack(run_blocks(work, row_blocks(rest.rows, columns.stop - columns.start)))
     return freqs_hz, density
 
 
@@ -113,9 +101,7 @@ def peaks_table(detector: Detector, measures: Measures) -> pd.DataFrame:
     trains = measures.trains
     return pd.DataFrame(
         {
-            "electrode": np.repeat(
-                np.array(detector.array.labels, dtype=object), [len(t.times_s) for t in trains]
-            ),
+            "electrode": np.repeat(np.array(detector.array.labels, dtype=object), [len(t.times_s) for t in trains]),
             "time_s": np.concatenate([train.times_s for train in trains]),
             "amplitude_uv": np.concatenate([train.amplitudes_uv for train in trains]),
         }

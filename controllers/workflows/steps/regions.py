@@ -42,16 +42,7 @@ def describe_regions(electrodes: pd.DataFrame, anatomy: Anatomy, onset_s: float)
         analysed = int(((electrodes.region == region.name) & (electrodes.status == "ok")).sum())
         medians = own[["onset_s", "rms_uv", "dominant_hz"]].median()
         rows.append(
-            (
-                region.name,
-                None,
-                analysed,
-                len(own),
-                first_s,
-                medians.onset_s,
-                first_s - onset_s,
-                *medians.iloc[1:],
-            )
+            (region.name, None, analysed, len(own), first_s, medians.onset_s, first_s - onset_s, *medians.iloc[1:])
         )
     table = pd.DataFrame(rows, columns=_COLUMNS).sort_values("onset_s", kind="stable")
     table["order"] = table.onset_s.astype(float).rank(method="first").astype("Int64")

@@ -20,21 +20,18 @@ _ACTIVITY_BAND_HZ = (4.0, 100.0)
 
 
 def describe_depolarizations(detector: Detector, events: list[Event]) -> Findings:
-    findings = Findings(
-        {"depolarizations": []}, tables={"depolarization_electrodes": pd.DataFrame(columns=_COLUMNS)}
-    )
+    findings = Findings({"depolarizations": []}, tables={"depolarization_electrodes": pd.DataFrame(columns=_COLUMNS)})
     settings, features, array = detector.recipe.depolarizations, detector.features, detector.array
     if not settings.enabled:
         return findings
     if (high_pass := detector.signal.source.hardware_band_hz[0] or 0) > _HIGHEST_HIGH_PASS_HZ:
-        note = f"The file's hardware high-pass at {high_pass:g} Hz has removed the slow shift of any spreading depolarisation"
-        findings.notes.append(
-            ("general", f"{note}: finding none means nothing, and one that is found is distorted.")
+        note = (
+            f"The file's hardware high-pass at {high_pass:g} Hz has removed "
+            "the slow shift of any spreading depolarisation"
         )
+        findings.notes.append(("general", f"{note}: finding none means nothing, and one that is found is distorted."))
     slow = features.slow.read(array.rows)
-    shifts = [
-        shift for shift in find_shifts(slow, features.slow_clock, settings) if not _is_ictal(shift, events)
-    ]
+    shifts = [shift for shift in find_shifts(slow, features.slow_clock, settings) if not _is_ictal(shift, events)]
     waves, others = find_depolarizations(shifts, array)
     findings.notes += [
         (
@@ -45,16 +42,12 @@ def describe_depolarizations(detector: Detector, events: list[Event]) -> Finding
     ]
     tables = [_electrodes(detector, number, wave) for number, wave in enumerate(waves, 1)]
     for number, (wave, table) in enumerate(zip(waves, tables, strict=True), 1):
-        findings.summary["depolarizations"].append(
-            {"number": number, **_summary(detector, wave, table, events)}
-        )
+        findings.summary["depolarizations"].append({"number": number, **_summary(detector, wave, table, events)})
         by_onset = sorted(wave.shifts, key=lambda shift: shift.onset_s)
         shown = [by_onset[round(index)].place for index in np.linspace(0, len(by_onset) - 1, 6)]
         columns = features.slow_clock.columns(by_onset[0].onset_s - 20, by_onset[-1].onset_s + 70)
         findings.figure_data |= {
-            f"depolarization{number}_times_s": features.slow_clock.times(
-                np.arange(columns.start, columns.stop) + 0.5
-            ),
+            f"depolarization{number}_times_s": features.slow_clock.times(np.arange(columns.start, columns.stop) + 0.5),
             f"depolarization{number}_uv": slow[shown, columns],
             f"depolarization{number}_labels": np.array([array.labels[place] for place in shown]),
         }
@@ -66,9 +59,7 @@ def describe_depolarizations(detector: Detector, events: list[Event]) -> Finding
 def _is_ictal(shift: Shift, events: list[Event]) -> bool:
     """A seizure has a negative shift of its own, which comes with its onset and during which it goes on."""
     return any(
-        burst.place == shift.place
-        and abs(burst.onset_s - shift.onset_s) < 6
-        and burst.offset_s > shift.onset_s + 8
+        burst.place == shift.place and abs(burst.onset_s - shift.onset_s) < 6 and burst.offset_s > shift.onset_s + 8
         for event in events
         if event.onset_s - 6 < shift.onset_s < event.offset_s
         for burst in event.bursts
@@ -83,9 +74,7 @@ def _suppression_percent(detector: Detector, shift: Shift) -> float:
         if columns.stop - columns.start < 3 * signal.rate_hz:
             return np.nan
         x = signal.samples([detector.array.rows[shift.place]], columns)[0]
-        powers.append(
-            transforms.band_power(*transforms.welch(x, signal.rate_hz, window_s=1), _ACTIVITY_BAND_HZ)
-        )
+        powers.append(transforms.band_power(*transforms.welch(x, signal.rate_hz, window_s=1), _ACTIVITY_BAND_HZ))
     return float(100 * (1 - np.sqrt(powers[1] / max(powers[0], 1e-12))))
 
 
@@ -101,14 +90,10 @@ def _electrodes(detector: Detector, number: int, wave: Depolarization) -> pd.Dat
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def _summary(
-    detector: Detector, wave: Depolarization, table: pd.DataFrame, events: list[Event]
-) -> dict[str, Any]:
+def _summary(detector: Detector, wave: Depolarization, table: pd.DataFrame, events: list[Event]) -> dict[str, Any]:
     spread = wave.spread
     interval = spread.wave.speed_ci_mm_s
-    nearest = min(
-        range(len(events)), key=lambda index: abs(events[index].onset_s - spread.onset_s), default=None
-    )
+    nearest = min(range(len(events)), key=lambda index: abs(events[index].onset_s - spread.onset_s), default=None)
     return {
         "onset_s": spread.onset_s,
         "origin": detector.array.labels[spread.origin],

@@ -59,15 +59,10 @@ def build_timeline(detector: Detector, progress: Progress) -> Timeline:
         if not detector.recipe.bursts.refine_onsets:
             return Timing(group)
         earliest_s = [
-            max(
-                (other.offset_s for other in by_place[burst.place] if other.onset_s < burst.onset_s),
-                default=0.0,
-            )
+            max((other.offset_s for other in by_place[burst.place] if other.onset_s < burst.onset_s), default=0.0)
             for burst in group
         ]
-        return refine_onsets(
-            detector.signal, detector.array.rows, group, earliest_s, detector.burst_window_s, share
-        )
+        return refine_onsets(detector.signal, detector.array.rows, group, earliest_s, detector.burst_window_s, share)
 
     steps = len(found.events) + 1
     events = [
@@ -97,17 +92,11 @@ def build_timeline(detector: Detector, progress: Progress) -> Timeline:
         joined = {burst.place: burst for burst in rough}
         for burst in event.bursts:
             whole = joined.get(burst.place)
-            pieces = [
-                b
-                for b in by_place.get(burst.place, ())
-                if whole and whole.onset_s <= b.onset_s < whole.offset_s
-            ]
+            pieces = [b for b in by_place.get(burst.place, ()) if whole and whole.onset_s <= b.onset_s < whole.offset_s]
             left -= set(pieces)
             later = [piece for piece in pieces[1:] if piece.onset_s > burst.onset_s]
             first = (
-                replace(pieces[-len(later) - 1], onset_s=burst.onset_s, corrected=burst.corrected)
-                if later
-                else burst
+                replace(pieces[-len(later) - 1], onset_s=burst.onset_s, corrected=burst.corrected) if later else burst
             )
             timeline.bursts += [(piece, event if kept else None) for piece in [first, *later]]
     strays = [burst for burst in found.bursts if burst in left]
@@ -136,12 +125,8 @@ def _event(detector: Detector, timing: Timing) -> Event:
 
 def _under_way(events: list[Event], time_s: float) -> int | None:
     """Of the events that span ``time_s``, the one whose middle is nearest."""
-    spanning = [
-        index for index, event in enumerate(events) if event.onset_s - 1e-3 <= time_s <= event.offset_s
-    ]
-    return min(
-        spanning, key=lambda i: abs((events[i].onset_s + events[i].offset_s) / 2 - time_s), default=None
-    )
+    spanning = [index for index, event in enumerate(events) if event.onset_s - 1e-3 <= time_s <= event.offset_s]
+    return min(spanning, key=lambda i: abs((events[i].onset_s + events[i].offset_s) / 2 - time_s), default=None)
 
 
 def _corrected(detector: Detector, event: Event, entry: OnsetCorrection) -> Event | None:

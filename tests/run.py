@@ -1,0 +1,37 @@
+"""Install what the tests need into .venv, a browser included, and run them. Arguments go to pytest."""
+
+import os
+import shutil
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+PYTHON = ROOT / ".venv" / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def succeeds(*command):
+    print("+", *command, flush=True)
+    return subprocess.run(command, cwd=ROOT).returncode == 0
+
+
+def install_browser():
+    """Chromium from PATH, else Debian's where we may install it, else Playwright's own."""
+    if any(map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))):
+        return True
+    release = Path("/etc/os-release")
+    debian = release.exists() and "\nID=debian" in release.read_text() and os.geteuid() == 0
+    if debian and succeeds("apt-get", "update", "-qq") and succeeds("apt-get", "install", "-y", "-qq", "chromium"):
+        return True
+    return succeeds(PYTHON, "-m", "playwright", "install", "--with-deps", "chromium")
+
+
+if __name__ == "__main__":
+    if not PYTHON.exists():
+        venv.create(ROOT / ".venv", with_pip=True)
+    if not succeeds(PYTHON, "-m", "pip", "install", "--quiet", "--editable", ".[test]"):
+        sys.exit("The packages could not be installed; pip's message is above.")
+    if not install_browser():
+        sys.exit("Chromium could not be installed. Install it so that it is on PATH, and run this again.")
+    sys.exit(not succeeds(PYTHON.with_stem("pytest"), *sys.argv[1:]))

@@ -1,0 +1,72 @@
+import io
+import json
+import random
+import shutil
+import zipfile
+
+from killing import kill_at_random
+from servers import Client, eventually
+
+
+def test_kills_lose_no_acknowledged_change_and_show_no_partial_result(slices, tmp_path):
+    assert "failed" in kill_at_random(tmp_path / "served", slices, 3, random.Random(1))
+
+
+def test_a_session_is_exported_imported_and_relinked(start_server, slices, result, tmp_path):
+    shutil.copytree(slices, tmp_path / "data/old")
+    server = start_server("--data", tmp_path / "data")
+    client = Client(server.address)
+    session = client.open(tmp_path / "data/old/slice.h5")
+    client.act("use_baseline", str(tmp_path / "data/old/rest.h5"), session=session)
+    client.act("analyse", session=session)
+    assert (client.settle(session), client.summary(session)) == ("done", result.summary)
+    exported = client.request(f"/sessions/{session}/session.zip")[1]
+    assert server.stop() == 0
+    shutil.rmtree(server.workspace)
+    (tmp_path / "data/old").rename(new := tmp_path / "data/new")
+
+    client = Client(start_server("--data", new).address)
+    session = client.act("import_session", client.upload("session", "s.zip", exported))["url"]["href"].partition("=")[2]
+    assert client.summary(session) == result.summary
+    assert "stale" in client.shown(session)[0]
+    assert "size differs" in client.complaint("relink", str(new / "rest.h5"), session=session)
+    client.act("relink", str(new / "slice.h5"), session=session)
+    client.act("analyse", session=session)
+    assert (client.settle(session), client.shown(session)[1]["current"], client.summary(session)) == (
+        "done",
+        True,
+        result.summary,
+    )
+
+    with zipfile.ZipFile(io.BytesIO(exported)) as archive:
+        index = json.loads(archive.read("session.json"))
+    for change, message in (
+        ({"format_version": 2}, "newer mealfp"),
+        ({"runs": [{"result": "../../x"}]}, "not a mealfp session"),
+    ):
+        with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+            archive.writestr("session.json", json.dumps(index | change))
+            archive.writestr("../escaped", "x")
+        assert message in client.complaint("import_session", client.upload("session", "s.zip", file.getvalue()))
+    assert not list(tmp_path.rglob("escaped"))
+
+
+def test_an_upload_resumes_after_a_restart_and_a_job_can_be_cancelled(start_server, slices):
+    content, name = (slices / "slice.h5").read_bytes(), "..\\../a<b>.h5"
+    server = start_server()
+    key = Client(server.address).upload("recording", name, content, stop=5_000_000)
+    server.stop(kill=True)
+    client = Client(start_server().address)
+    assert "not arrived whole" in client.complaint("upload_recording", key)
+    assert client.begin_upload("recording", name, len(content))["received"] == 5_000_000
+    client.act("upload_recording", client.upload("recording", name, content))
+    assert (server.workspace / "uploads/a_b_.h5").read_bytes() == content
+    assert "the limit is" in client.begin_upload("image", "a.png", 10**9)["error"]
+    assert "not an HDF5 file" in client.complaint("upload_recording", client.upload("recording", "notes.h5", b"notes"))
+    assert [path.name for path in (server.workspace / "uploads").iterdir()] == ["a_b_.h5"]
+
+    session = client.act("open_example", "seizure")["url"]["href"].partition("=")[2]
+    job = eventually(lambda: next((job for job in client.news(session)["jobs"] if job["progress"]), None))
+    client.act("cancel", job["id"])
+    assert client.settle(session) == "cancelled"
+    assert list((server.workspace / "examples").iterdir()) == []
