@@ -94,7 +94,8 @@ def _gestures(user: Visitor, seconds: int) -> Iterator[str]:
                 grid = f"plot('{name.lower()}-grid')"
                 click = (
                     f"{grid}.emit('plotly_click', "
-                    f"{{points: [{{curveNumber: 0, pointNumber: {grid}.data[0].customdata.indexOf('{label}'), data: {grid}.data[0]}}]}})"
+                    f"{{points: [{{curveNumber: 0, pointNumber: {grid}.data[0].customdata.indexOf('{label}'), "
+                    f"data: {grid}.data[0]}}]}})"
                 )
                 before = f"window.before = plot('{graph}').data[0].y.bdata;"
                 user(f"#{name.lower()}-electrode").select_option("B2")

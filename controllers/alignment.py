@@ -32,7 +32,7 @@ class Alignment:
 
 
 def align(positions_mm: np.ndarray, pixels: np.ndarray) -> Alignment | None:
-    """The least-squares rotation, scale and shift, mirrored where that fits better; ``None`` until two points differ."""
+    """The best rotation, scale and shift, mirrored where that fits better; ``None`` until two points differ."""
     on_array, in_image = positions_mm @ [1, 1j], pixels @ [1, 1j]
     if len(set(on_array)) < 2 or len(set(in_image)) < 2:
         return None

@@ -3,12 +3,14 @@
 import json
 import shutil
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mealfp.model.errors import MealfpError, writing_to
 
+_SCRATCH = ".mealfp-unfinished-"
 _MANIFEST = ".mealfp-files.json"
 
 
@@ -32,7 +34,7 @@ def publishing(folder: Path, owner: str | None = None) -> Iterator[Path]:
     created = not folder.exists()
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".mealfp-", dir=folder))
+        scratch = Path(tempfile.mkdtemp(prefix=_SCRATCH, dir=folder))
         try:
             (scratch / "new").mkdir()
             yield scratch / "new"
@@ -42,6 +44,14 @@ def publishing(folder: Path, owner: str | None = None) -> Iterator[Path]:
             if created:
                 with suppress(OSError):
                     folder.rmdir()
+
+
+def sweep_abandoned(folder: Path) -> None:
+    """Remove the scratch folders that killed processes left over a day ago."""
+    for scratch in folder.glob(f"{_SCRATCH}*"):
+        with suppress(OSError):
+            if time.time() - scratch.stat().st_mtime > 24 * 3600:
+                shutil.rmtree(scratch)
 
 
 def _signature(path: Path) -> list[int]:

@@ -95,7 +95,8 @@ class Visitor:
     def plotted(self, graph, condition):
         """Wait until ``condition``, JavaScript about the Plotly element ``plot``, holds."""
         self.page.wait_for_function(
-            f"() => {{ const plot = document.querySelector('#{graph} .js-plotly-plot'); return plot?._fullData?.length && ({condition}); }}"
+            f"() => {{ const plot = document.querySelector('#{graph} .js-plotly-plot'); "
+            f"return plot?._fullData?.length && ({condition}); }}"
         )
 
     def spot(self, graph, x, y):

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import imageio_ffmpeg
 import numpy as np
@@ -10,6 +11,9 @@ from vendor_files import write_uv
 
 import mealfp
 from mealfp.cli import main
+from mealfp.controllers.simulation.recording import simulate
+from mealfp.controllers.simulation.scenario import seizure_example
+from mealfp.controllers.workflows.examples import write_examples
 
 
 def run(*arguments):
@@ -88,9 +92,6 @@ def test_bad_input_exits_2_with_one_message_and_writes_nothing(
 
 
 def test_simulate_is_seeded_and_replaces_no_real_recording(tmp_path, monkeypatch, capsys):
-    from mealfp.controllers.simulation.recording import simulate
-    from mealfp.controllers.simulation.scenario import seizure_example
-
     assert run("simulate", "--out", tmp_path / "a", "--duration", 30, "--rate", 1000, "--seed", 3) == 0
     monkeypatch.setenv("MEALFP_THREADS", "1")
     truth = simulate(seizure_example(duration_s=30, rate_hz=1000, seed=3), tmp_path / "b.h5")
@@ -116,3 +117,12 @@ def test_info_loads_nothing_heavy(slices):
         [sys.executable, "-c", script, slices / "rest.h5"], capture_output=True, check=True, cwd=slices
     ).stdout.split()
     assert {b"h5py", b"scipy", b"numba", b"pandas", b"matplotlib", b"dash", b"McsPy"} & set(loaded) == {b"h5py"}
+
+
+def test_the_python_example_in_the_docs_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write_examples({"seizure": seizure_example(duration_s=40, rate_hz=1000)}, tmp_path / "examples")
+    page = (Path(__file__).parents[1] / "docs/python.md").read_text(encoding="utf-8")
+    exec(page.split("```")[1].removeprefix("python"), {})
+    assert float(capsys.readouterr().out.split()[-2]) == pytest.approx(0.5, rel=0.05)
+    assert (tmp_path / "out/figures/onset_map.pdf").exists()

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from mealfp import MealfpError, Recipe
-from mealfp.model.recipe.catalog import as_typed, parameters, sections
+from mealfp.model.recipe.catalog import as_typed, parameters, reference, sections
 
 TEXT = '# Für Schnitte, in µV\n[bursts]\nmin_duration_s = 10\nwindow_s = "5%"\n\n[hum]\nmains = 60\n'
 MEANT = Recipe(bursts={"min_duration_s": 10, "window_s": "5%"}, hum={"mains": "60"})
@@ -71,6 +71,4 @@ def test_a_name_in_an_unknown_code_page_is_not_guessed():
 
 
 def test_the_reference_is_what_the_recipe_says():
-    from mealfp.model.recipe.catalog import reference
-
     assert (Path(__file__).parents[2] / "docs/parameters.md").read_text(encoding="utf-8").endswith(reference(Recipe))

@@ -8,6 +8,7 @@ from mealfp.controllers.workflows.serving import failures
 from mealfp.controllers.workflows.serving.runner import Runner
 from mealfp.model.errors import MealfpError, writing_to
 from mealfp.model.folders import DataFolders
+from mealfp.model.output import sweep_abandoned
 from mealfp.model.readers import open_recording
 from mealfp.model.workspace import Workspace
 from mealfp.model.workspace.database import Database
@@ -36,6 +37,8 @@ class Service:
         # While one connection stays open, SQLite does not fold its log into the file after every request.
         self._anchor = self.database.connect()
         self._anchor.execute("SELECT count(*) FROM sessions").fetchall()
+        for folder in (self.workspace.results, self.workspace.images, self.workspace.examples):
+            sweep_abandoned(folder)
         failures.log_to(self.workspace.log)
         self.runner.start()
         return self

@@ -83,7 +83,8 @@ def _electrodes(detector: Detector, number: int, wave: Depolarization) -> pd.Dat
     rows = [
         (
             number, array.labels[shift.place], *positions[array.rows[shift.place]], shift.onset_s,
-            wave.spread.distances_mm[shift.place], shift.amplitude_uv, shift.duration_s, _suppression_percent(detector, shift),
+            wave.spread.distances_mm[shift.place], shift.amplitude_uv, shift.duration_s,
+            _suppression_percent(detector, shift),
         )
         for shift in wave.shifts
     ]  # fmt: skip
