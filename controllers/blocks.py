@@ -15,7 +15,7 @@ from mealfp.model.errors import MealfpError
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
-_BLOCK_VALUES = 1 << 20
+_BLOCK_VALUES = 1_200_000  # Eight rows of a tile, as many as the band-pass filters at once.
 
 
 def cores() -> int:
@@ -90,4 +90,5 @@ def row_blocks(rows: int | np.ndarray, samples: int) -> list[np.ndarray]:
     """Rows (or all up to a count) in groups small enough to hold in memory at ``samples`` each."""
     indices = np.arange(rows) if isinstance(rows, int) else rows
     step = min(max(_BLOCK_VALUES // max(samples, 1), 1), 32)
+    step -= step % 8 * (step > 8)
     return [indices[top : top + step] for top in range(0, len(indices), step)]

@@ -3,7 +3,11 @@
 import numpy as np
 from scipy import signal
 
+from mealfp.model.compiled import compiled
 from mealfp.model.recipe.signal import Filter
+
+# One filter waits on its own last output; several rows at once keep the processor busy.
+_LANES = 8
 
 
 def design(settings: Filter, rate_hz: float) -> np.ndarray:
@@ -27,8 +31,47 @@ def settling_samples(sections: np.ndarray, residue: float) -> int:
     return int(np.ceil(np.log(residue) / np.log(np.clip(radius, 1e-3, 1 - 1e-12)))) * bool(len(sections))
 
 
+@compiled
+def _pass(lanes: np.ndarray, sections: np.ndarray, steady: np.ndarray, backwards: bool) -> None:
+    """Filter (samples, _LANES) in place, from the steady state: ``sosfilt``, with the rows side by side."""
+    size = len(lanes)
+    state = np.empty((len(sections), 2, _LANES))
+    for k in range(len(sections)):
+        for lane in range(_LANES):
+            level = lanes[size - 1 if backwards else 0, lane]
+            state[k, 0, lane], state[k, 1, lane] = steady[k, 0] * level, steady[k, 1] * level
+    for step in range(size):
+        at = np.uint64(size - 1 - step if backwards else step)
+        for k in range(len(sections)):
+            b0, b1, b2, a1, a2 = sections[k, 0], sections[k, 1], sections[k, 2], sections[k, 4], sections[k, 5]
+            for lane in range(_LANES):
+                x = lanes[at, lane]
+                y = b0 * x + state[k, 0, lane]
+                state[k, 0, lane] = b1 * x - a1 * y + state[k, 1, lane]
+                state[k, 1, lane] = b2 * x - a2 * y
+                lanes[at, lane] = y
+
+
+@compiled
+def _filter(x: np.ndarray, sections: np.ndarray, steady: np.ndarray, padding: int, zero_phase: bool) -> np.ndarray:
+    rows, size = x.shape
+    out, lanes = np.empty((rows, size), dtype=np.float32), np.empty((size + 2 * padding, _LANES))
+    for top in range(0, rows, _LANES):
+        for at in range(len(lanes)):
+            mirrored = np.uint64(size - 1 - abs(size - 1 - abs(at - padding)))
+            for lane in range(_LANES):
+                lanes[at, lane] = x[min(top + lane, rows - 1), mirrored]
+        _pass(lanes, sections, steady, False)
+        if zero_phase:
+            _pass(lanes, sections, steady, True)
+        for at in range(size):
+            for lane in range(min(_LANES, rows - top)):
+                out[top + lane, at] = lanes[at + padding, lane]
+    return out
+
+
 def apply(x: np.ndarray, sections: np.ndarray, *, zero_phase: bool) -> np.ndarray:
-    """Filter along the last axis.
+    """Filter (rows, samples). The state is float64, which low and narrow bands need.
 
     The signal is mirrored at its ends and the filter starts in its steady state, so an offset does not
     ring. (SciPy's default, odd padding turns the noise in the end sample into a step.)
@@ -36,9 +79,4 @@ def apply(x: np.ndarray, sections: np.ndarray, *, zero_phase: bool) -> np.ndarra
     if not len(sections):
         return x
     padding = min(settling_samples(sections, 1e-4), x.shape[-1] - 1)
-    x = np.pad(x, [(0, 0)] * (x.ndim - 1) + [(padding, padding)], mode="reflect")
-    steady = signal.sosfilt_zi(sections).reshape(len(sections), *[1] * (x.ndim - 1), 2)
-    for _ in range(2 if zero_phase else 1):
-        x = signal.sosfilt(sections, x, zi=steady * x[..., :1].astype(np.float64))[0]
-        x = x[..., ::-1] if zero_phase else x
-    return x[..., padding : x.shape[-1] - padding]
+    return _filter(np.ascontiguousarray(x), sections, signal.sosfilt_zi(sections), padding, zero_phase)

@@ -106,5 +106,5 @@ class Cleaner:
         if waves is not None:
             x = hum.subtract(x, waves)
         x = bandpass.apply(x, self._sections, zero_phase=self._band.zero_phase)
-        values = x[:, kept.start - read.start : kept.stop - read.start].astype(np.float32)
+        values = x[:, kept.start - read.start : kept.stop - read.start]
         return Tile(rows, kept.start - self._wanted.start, values)

@@ -118,8 +118,8 @@ class ChunkReader:
                 if depth == 4:
                     _unshuffle_32(planes, out, top - rows.start, left - first)
                 else:
-                    sign = 32768 if self._stored.kind == "i" else 0
-                    _unshuffle_16(planes, out, top - rows.start, left - first, sign)
+                    _unshuffle_16(planes, out, top - rows.start, left - first, 32768 * (self._stored.kind == "i"))
+                del plain, planes  # The next chunk then inflates into the same memory, which is in cache.
         return True
 
     def _plain(self, rows: slice, first: int, stop: int) -> np.ndarray:
