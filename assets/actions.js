@@ -4,9 +4,9 @@ window.mealfp = window.mealfp || {};
 (function (mealfp) {
   "use strict";
 
-  const BUSY_MS = 120, IDLE_MS = 800, PATIENCE_MS = 60000;
-  const waiting = [];
-  let serial = 0, sentAt = null, timer = null, turn = 0, lastPulse = null, lastLab = null;
+  const BUSY_MS = 80, IDLE_MS = 800, PATIENCE_MS = 60000;
+  const waiting = [], last = {};
+  let serial = 0, sentAt = null, timer = null, turn = 0, lastLab = null;
 
   const setProps = (id, props) => window.dash_clientside.set_props(id, props);
   const currentSession = () => new URLSearchParams(location.search).get("session");
@@ -63,9 +63,12 @@ window.mealfp = window.mealfp || {};
   }, true);
 
   function setPulse(pulse) {
-    const text = JSON.stringify([pulse.session, pulse.revision, pulse.jobs]);
-    if (text !== lastPulse) setProps("pulse", { data: pulse });
-    lastPulse = text;
+    const ended = pulse.jobs.find((job) => !/queued|running|stopping/.test(job));
+    for (const [store, jobs] of [["pulse", pulse.jobs], ["settled", ended]]) {
+      const text = JSON.stringify([pulse.session, pulse.revision, jobs]);
+      if (text !== last[store]) setProps(store, { data: pulse });
+      last[store] = text;
+    }
   }
 
   /* A line in the header for each piece of work: {id, text, progress}, and `cancel` if it can be stopped. */

@@ -24,7 +24,7 @@ _LONGEST_S = 60
 def _browse(address: str, session: str, seed: int, going_on: Callable[[], bool]) -> list[float]:
     """About once a second: the poll, then a zoom, a look at an electrode or the answers. Errors raise."""
     client, chance, times = Client(address), random.Random(seed), []
-    deadline, pulse = time.monotonic() + _LONGEST_S, ("pulse.data", client.news(session)["pulse"])
+    deadline, pulse = time.monotonic() + _LONGEST_S, ("settled.data", client.news(session)["pulse"])
     while going_on() and time.monotonic() < deadline:
         time.sleep(chance.uniform(0.5, 1.5))
         span = sorted(chance.uniform(0, 120) for _ in range(2))
@@ -41,7 +41,7 @@ def _browse(address: str, session: str, seed: int, going_on: Callable[[], bool])
                     ("analyse-trace-zoom.data", span),
                 ],
             ),
-            (["header.children", "banner.children"], [pulse, ("url.pathname", "/results")]),
+            (["header.children", "banner.children"], [("pulse.data", pulse[1]), ("url.pathname", "/results")]),
         ]
         client.news(session)
         began = time.perf_counter()

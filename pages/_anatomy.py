@@ -10,7 +10,7 @@ from mealfp.controllers.workflows.serving import images, selecting
 from mealfp.controllers.workflows.serving.desk import Desk
 from mealfp.model.errors import MealfpError
 from mealfp.pages._actions import Deed, action
-from mealfp.pages._context import PULSE, Pulse, backdrop, desk_at, url
+from mealfp.pages._context import SETTLED, Pulse, backdrop, desk_at, url
 from mealfp.views.interactive import parts, plots
 from mealfp.views.interactive.grid import Grid, grid_plot
 from mealfp.views.interactive.plots import Plot
@@ -68,7 +68,7 @@ clientside_callback(
     Output("align-controls", "hidden"),
     Output("region-controls", "hidden"),
     Output("region-list", "children"),
-    PULSE,
+    SETTLED,
     Input("anatomy-tool", "value"),
     Input("landmark", "value"),
 )
@@ -94,7 +94,7 @@ def show_array(pulse: Pulse, tool: str, landmark: str) -> tuple[Plot, str, bool,
     )
 
 
-@callback(Output("slice", "children"), PULSE)
+@callback(Output("slice", "children"), SETTLED)
 def show_slice(pulse: Pulse) -> list[Any]:
     desk = desk_at(pulse)
     if desk.state.image is None:

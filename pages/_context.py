@@ -22,6 +22,8 @@ Pulse = dict[str, Any]
 
 #: Fires when the session or one of its jobs has changed, whoever changed it.
 PULSE = Input("pulse", "data")
+#: The same, but not for a job that has only started or got further: for what is costly to draw.
+SETTLED = Input("settled", "data")
 
 
 def service() -> Service:

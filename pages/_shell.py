@@ -22,7 +22,7 @@ from dash import (
 from dash.development.base_component import Component
 
 from mealfp.controllers.workflows.serving.desk import Desk
-from mealfp.pages._context import PULSE, Pulse, desk_at, desk_of, url
+from mealfp.pages._context import PULSE, SETTLED, Pulse, desk_at, desk_of, url
 from mealfp.views.interactive import forms, parts
 
 INDEX = """<!DOCTYPE html>
@@ -36,7 +36,7 @@ _SIGNS = {"done": "✓", "stale": "!", "running": "…"}
 
 
 def layout() -> Component:
-    stores = [dcc.Store(name) for name in ("pulse", "lab", "action", "action-done", "chosen-electrode")]
+    stores = [dcc.Store(name) for name in ("pulse", "settled", "lab", "action", "action-done", "chosen-electrode")]
     return html.Div(
         [
             dcc.Location("url", refresh="callback-nav"),
@@ -117,7 +117,7 @@ def _banner(desk: Desk) -> list[Component]:
     return lines
 
 
-@callback(Output({"parameter": ALL}, "value"), PULSE, State({"parameter": ALL}, "value"), prevent_initial_call=True)
+@callback(Output({"parameter": ALL}, "value"), SETTLED, State({"parameter": ALL}, "value"), prevent_initial_call=True)
 def follow_parameters(pulse: Pulse, shown: list[Any]) -> list[Any]:
     """Only values that differ are set, so what someone is typing stays."""
     state = desk_at(pulse).state

@@ -12,7 +12,7 @@ from mealfp.model.errors import MealfpError
 from mealfp.model.recipe import Recipe
 from mealfp.pages import _electrode
 from mealfp.pages._actions import Deed, action, say
-from mealfp.pages._context import PULSE, Pulse, desk_at, session_page, url
+from mealfp.pages._context import PULSE, SETTLED, Pulse, desk_at, session_page, url
 from mealfp.views import wording
 from mealfp.views.interactive import forms, parts, plots, signals
 from mealfp.views.interactive.plots import Plot
@@ -70,12 +70,12 @@ def show_outcome(pulse: Pulse) -> list[Any]:
     ]
 
 
-@callback(Output("analyse-grid", "figure"), PULSE, _ELECTRODE)
+@callback(Output("analyse-grid", "figure"), SETTLED, _ELECTRODE)
 def show_grid(pulse: Pulse, label: str) -> Plot:
     return _electrode.picker_plot(desk_at(pulse), label)
 
 
-@callback(Output("analyse-trace", "figure"), PULSE, _ELECTRODE, _ZOOM)
+@callback(Output("analyse-trace", "figure"), SETTLED, _ELECTRODE, _ZOOM)
 def show_detections(pulse: Pulse, label: str, zoom: previews.Span | None) -> Plot:
     desk = desk_at(pulse)
     if not desk.prepared:
@@ -92,7 +92,7 @@ def show_detections(pulse: Pulse, label: str, zoom: previews.Span | None) -> Plo
     return signals.inspection(previews.inspect(desk.prepared[0], desk.recipe, label, marks, span))
 
 
-@callback(Output("analyse-transform", "figure"), PULSE, _ELECTRODE, _ZOOM, Input("transform", "value"))
+@callback(Output("analyse-transform", "figure"), SETTLED, _ELECTRODE, _ZOOM, Input("transform", "value"))
 def show_transform(pulse: Pulse, label: str, zoom: previews.Span | None, kind: str) -> Plot:
     desk = desk_at(pulse)
     if not desk.prepared:

@@ -16,7 +16,7 @@ from mealfp.model.readers import open_recording
 from mealfp.model.readers.description import describe, name_stream
 from mealfp.model.recording import Recording
 from mealfp.pages._actions import Deed, action, go, say
-from mealfp.pages._context import PULSE, Pulse, desk_at, desk_of, person, service, url
+from mealfp.pages._context import PULSE, SETTLED, Pulse, desk_at, desk_of, person, service, url
 from mealfp.views.interactive import parts
 
 dash.register_page(__name__, path="/", title="Load · mealfp")
@@ -140,7 +140,7 @@ def _row(item: Item, desk: Desk | None) -> Component:
 
 
 @callback(
-    Output("listing", "children"), Output("path", "value"), Output("file", "children"), Input("place", "data"), PULSE
+    Output("listing", "children"), Output("path", "value"), Output("file", "children"), Input("place", "data"), SETTLED
 )
 def show_folder(place: str, pulse: Pulse | None) -> tuple[list[Any], Any, Any]:
     folders, desk = service().folders, desk_at(pulse) if pulse and pulse.get("revision") else None
@@ -157,7 +157,7 @@ def show_folder(place: str, pulse: Pulse | None) -> tuple[list[Any], Any, Any]:
         rows.append(parts.hint(f"{len(items) - _MOST_ROWS} more are not listed. Type a file's path above."))
     if not any(item.size is not None for item in items):
         rows.append(parts.hint("No .h5 recordings in this folder."))
-    shown = dash.no_update if dash.ctx.triggered_id == "pulse" and len(dash.ctx.triggered) == 1 else str(path)
+    shown = dash.no_update if dash.ctx.triggered_id == "settled" and len(dash.ctx.triggered) == 1 else str(path)
     return rows, shown, None if path == folder else _file_card(path, desk)
 
 

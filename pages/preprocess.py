@@ -11,7 +11,7 @@ from mealfp.controllers.workflows.serving import previews
 from mealfp.controllers.workflows.serving.desk import Desk
 from mealfp.model.curves import Picture
 from mealfp.pages import _electrode
-from mealfp.pages._context import PULSE, Pulse, desk_at, session_page
+from mealfp.pages._context import PULSE, SETTLED, Pulse, desk_at, session_page
 from mealfp.views import wording
 from mealfp.views.interactive import forms, parts, plots, signals
 from mealfp.views.interactive.plots import Plot
@@ -52,7 +52,7 @@ def show_outcome(pulse: Pulse, label: str) -> tuple[Plot, Any]:
 @callback(
     Output("preprocess-trace", "figure"),
     Output("preprocess-spectrum", "figure"),
-    PULSE,
+    SETTLED,
     _ELECTRODE,
     _electrode.register_zoom("preprocess-trace"),
 )

@@ -25,7 +25,7 @@ from mealfp.model.errors import MealfpError
 from mealfp.model.layout import Layout
 from mealfp.pages import _details, _electrode
 from mealfp.pages._actions import Deed, action
-from mealfp.pages._context import PULSE, Pulse, backdrop, desk_at, session_page, url
+from mealfp.pages._context import PULSE, SETTLED, Pulse, backdrop, desk_at, session_page, url
 from mealfp.views import wording
 from mealfp.views.figures.scene import Scene
 from mealfp.views.interactive import parts, plots, signals
@@ -227,7 +227,7 @@ def show_grid(shown: dict[str, Any] | None, label: str, pulse: Pulse) -> tuple[P
     )
 
 
-@callback(Output("results-trace", "figure"), _SHOWN, _ELECTRODE, _electrode.register_zoom("results-trace"), PULSE)
+@callback(Output("results-trace", "figure"), _SHOWN, _ELECTRODE, _electrode.register_zoom("results-trace"), SETTLED)
 def show_trace(shown: dict[str, Any] | None, label: str, zoom: previews.Span | None, pulse: Pulse) -> Any:
     desk, scene = _scene(pulse, shown)
     if not label:

@@ -12,7 +12,7 @@ from mealfp.controllers.workflows.serving.desk import Desk
 from mealfp.model.errors import MealfpError
 from mealfp.pages import _anatomy, _electrode
 from mealfp.pages._actions import Deed, action
-from mealfp.pages._context import PULSE, Pulse, desk_at, session_page
+from mealfp.pages._context import PULSE, SETTLED, Pulse, desk_at, session_page
 from mealfp.views.interactive import forms, parts, plots, signals
 from mealfp.views.interactive.grid import LINE, grid_plot
 from mealfp.views.interactive.plots import Plot
@@ -93,7 +93,7 @@ clientside_callback(
 
 
 @callback(
-    Output("select-grid", "figure"), Output("selected-count", "children"), Output("layout-in-use", "children"), PULSE
+    Output("select-grid", "figure"), Output("selected-count", "children"), Output("layout-in-use", "children"), SETTLED
 )
 def show_grid(pulse: Pulse) -> tuple[Plot, str, str]:
     desk = desk_at(pulse)
@@ -120,7 +120,7 @@ def show_overview(pulse: Pulse) -> tuple[Plot, Any]:
 @callback(
     Output("select-traces", "figure"),
     Output("trace-page", "options"),
-    PULSE,
+    SETTLED,
     Input("trace-page", "value"),
     _electrode.register_zoom("select-traces"),
 )

@@ -91,7 +91,11 @@ def refine_onsets(
     size = _smoothing([excerpt.active(power(excerpt)) for excerpt in sample], step_s)
     stride = max(round(_COARSE_STEPS * _STEP_S / step_s), 1)
     model = _RiseModel(max(len(excerpt.x) for excerpt in items) // width + 1, step_s, size, stride)
-    fits = run_blocks(lambda excerpt: model.survey(excerpt, power(excerpt)), items, progress)
+    # Filtering is many short calls, which threads only slow down; the search runs without the GIL.
+    powers = [power(excerpt) for excerpt in items]
+    batches = [list(zip(items, powers, strict=True))[at : at + _SAMPLE] for at in range(0, len(items), _SAMPLE)]
+    surveys = run_blocks(lambda batch: [model.survey(*pair) for pair in batch], batches, progress)
+    fits = [fit for batch in surveys for fit in batch]
     costs = np.array([fit.costs / max(fit.costs.min(), 1e-9) for fit in fits])
     shared = int(np.argmin(np.minimum(costs, 1 + 2 * _OWN_SHAPE_GAIN).sum(axis=0)))
     # Sparse discharges show the change only with the first that comes after it.

@@ -99,7 +99,7 @@ def test_nothing_outside_the_data_folders_is_reached_and_no_traceback_shown(star
         for action in ("open_file", "browse", "use_baseline", "relink"):
             assert "outside the folders" in client.complaint(action, str(path), session=session)
     listing = client.callback(
-        ["listing.children", "path.value", "file.children"], [("place.data", str(data)), ("pulse.data", None)]
+        ["listing.children", "path.value", "file.children"], [("place.data", str(data)), ("settled.data", None)]
     )
     assert ("own.h5" in str(listing), "link.h5" in str(listing)) == (True, False)
     assert client.request(f"/sessions/{session}/results/..%2Fworkspace/summary.json")[1].count(b"SQLite") == 0

@@ -1,5 +1,6 @@
 """The detectors, set up on one recording: electrodes, baseline and thresholds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +18,9 @@ from mealfp.controllers.workflows.inputs import Prepared
 from mealfp.model.errors import MealfpError
 from mealfp.model.recipe import Recipe
 from mealfp.model.recipe.fields import span_s
+from mealfp.model.workspace.cache import fingerprint
+
+_REST_VERSION = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +124,14 @@ class Detector:
         )
         return Pass(kind, rests, levels, lift, *limits, found, group_bursts(found, self.fewest, self.array.geometry))
 
+    def remembered(self, rest: Rest, compute: Callable[[], np.ndarray], *settings: object) -> np.ndarray:
+        """Something of the baseline that ``settings`` decide and no threshold does, from the cache."""
+        return self.recording.cache.get(
+            "rest-" + fingerprint(rest.signal.key, rest.span_s, rest.rows.tolist(), settings, _REST_VERSION),
+            lambda folder: np.save(folder / "values.npy", compute()),
+            lambda folder: np.load(folder / "values.npy"),
+        )
+
     @cached_property
     def peak_thresholds(self) -> np.ndarray:
         def measure(rest: Rest) -> Levels:
@@ -131,8 +143,11 @@ class Detector:
                     rest.signal.samples(rows, columns), clock.rate_hz, self.recipe.peaks, self.peak_window_s
                 )
 
-            parts = run_blocks(work, row_blocks(rest.rows, columns.stop - columns.start))
-            return Levels(np.concatenate([part.mean for part in parts]), np.concatenate([part.sd for part in parts]))
+            def compute() -> np.ndarray:
+                parts = run_blocks(work, row_blocks(rest.rows, columns.stop - columns.start))
+                return np.hstack([(part.mean, part.sd) for part in parts])
+
+            return Levels(*self.remembered(rest, compute, "peaks", self.recipe.peaks.method, self.peak_window_s))
 
         levels = Levels.gather(self.found.rests, measure)
         return levels.mean + levels.margin(self.recipe.peaks)

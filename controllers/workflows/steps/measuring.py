@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -42,7 +43,9 @@ def measure_bursts(detector: Detector, timeline: Timeline, progress: Progress) -
         x = signal.samples([detector.array.rows[burst.place]], signal.timebase.columns(burst.onset_s, burst.offset_s))
         return measure_burst(x[0], signal.rate_hz, detector.recipe.spectra, held_hz)
 
-    return Measures([], dict(zip(bursts, run_blocks(work, bursts, progress), strict=True)), *_rest_spectra(detector))
+    batches = [bursts[at : at + 16] for at in range(0, len(bursts), 16)]
+    measured = run_blocks(lambda batch: [(burst, work(burst)) for burst in batch], batches, progress)
+    return Measures([], dict(chain.from_iterable(measured)), *_rest_spectra(detector))
 
 
 def add_peaks(detector: Detector, measures: Measures, progress: Progress) -> Measures:
@@ -65,14 +68,17 @@ def _rest_spectra(detector: Detector) -> tuple[np.ndarray, np.ndarray]:
     freqs_hz = np.fft.rfftfreq(transforms.window_samples(window_s, rate_hz), 1 / rate_hz)
     density = np.empty((len(detector.array.rows), len(freqs_hz)))
 
-    def spectra(rest: Rest, columns: slice, rows: np.ndarray) -> np.ndarray:
-        return transforms.welch(rest.signal.samples(rows, columns), rate_hz, window_s=window_s)[1]
+    def spectra(rest: Rest) -> np.ndarray:
+        part = max(rest.signal.timebase.within(*rest.span_s), key=lambda part: part.size)
+        part = part._replace(size=min(part.size, round(max(_REST_SPECTRUM_S, window_s) * rate_hz)))
+
+        def work(rows: np.ndarray) -> np.ndarray:
+            return transforms.welch(rest.signal.samples(rows, part.columns), rate_hz, window_s=window_s)[1]
+
+        return np.vstack(run_blocks(work, row_blocks(rest.rows, part.size)))
 
     for rest in detector.found.rests:
-        part = max(rest.signal.timebase.within(*rest.span_s), key=lambda part: part.size)
-        columns = slice(part.first, min(part.stop, part.first + round(max(_REST_SPECTRUM_S, window_s) * rate_hz)))
-        work = partial(spectra, rest, columns)
-        density[rest.places] = np.vstack(run_blocks(work, row_blocks(rest.rows, columns.stop - columns.start)))
+        density[rest.places] = detector.remembered(rest, partial(spectra, rest), "spectra", window_s)
     return freqs_hz, density
 
 
