@@ -11,6 +11,8 @@ from mealfp.controllers.preprocessing.signal import Preprocessed
 from mealfp.model.recipe.analysis import Weighted
 from mealfp.model.timebase import Timebase
 
+_MOMENT_S = 1.5
+
 
 @dataclass(frozen=True, eq=False)
 class Rest:
@@ -52,13 +54,28 @@ class Levels:
 
 
 def quietest_stretch(power: np.ndarray, clock: Timebase, length_s: float) -> tuple[float, float]:
-    """Where the array is quietest for ``length_s``. A drop-out, in which it is silent, does not count."""
-    size = max(min(round(length_s * clock.rate_hz), clock.size // 4), 1)
+    """Where the array is quietest for ``length_s``. A drop-out, in which it is silent, does not count.
+
+    If several electrodes are far louder there than in the array's quietest moment, rest does not last so
+    long, and a shorter stretch is taken.
+    """
     smooth = transforms.moving_average(power, round(clock.rate_hz / 2))
     loudness = np.log(np.maximum(smooth, 1e-12)).mean(axis=0, dtype=np.float64)
     near_dropout = transforms.moving_average(dropouts(power).astype(float), round(4 * clock.rate_hz)) > 1e-6
     loudness[near_dropout] = loudness.max()
     totals = np.concatenate([[0], np.cumsum(loudness)])
-    first = int(np.argmin(totals[size:] - totals[:-size]))
-    start_s, last_s = clock.times([first, first + size - 1])
+
+    def quietest(size: int) -> slice:
+        first = int(np.argmin(totals[size:] - totals[:-size]))
+        return slice(first, first + size)
+
+    size = max(min(round(length_s * clock.rate_hz), clock.size // 4), 1)
+    least = min(round(_MOMENT_S * clock.rate_hz), size)
+    loud = 6 * power[:, quietest(least)].mean(axis=1)
+    while size > least and (np.percentile(smooth[:, quietest(size)], 60, axis=1) > loud).sum() >= max(
+        3, 0.03 * len(power)
+    ):
+        size = max(2 * size // 3, least)
+    stretch = quietest(size)
+    start_s, last_s = clock.times([stretch.start, stretch.stop - 1])
     return float(start_s), float(last_s + 1 / clock.rate_hz)

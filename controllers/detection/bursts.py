@@ -74,6 +74,8 @@ def find_bursts(
         for part in clock.segments if line.max() > high else ():
             spans = _spans(line[part.columns], high, low, window, clock.rate_hz, settings)
             for first, stop in spans:
+                if not _is_dense(binned[place, part.columns][first:stop], low, window, clock.rate_hz, settings):
+                    continue
                 cut = first == 0, stop == part.size
                 if settings.refine_onsets and not cut[1]:
                     stop = _last_activity(binned[place, part.columns], first, stop, round(window))
@@ -109,6 +111,22 @@ def _spans(
             if ends[last] - begins[first] >= shortest:
                 spans.append((int(firsts[first]), int(stops[last])))
     return spans
+
+
+def _is_dense(binned: np.ndarray, low: float, window: float, rate_hz: float, settings: Bursts) -> bool:
+    """Whether a span is more than a chance cluster of interictal spikes.
+
+    For three quarters of the shortest duration it must stay above the low threshold also through little
+    over half the window, which takes about 1.5 discharges a second; or through the whole window, without
+    a break, for twice the shortest duration.
+    """
+    level, shortest = low ** (1 + (settings.method == "moving_deviation")), settings.min_duration_s * rate_hz
+    for size, each, needed in ((0.55 * window, 0.3, 0.75), (window, 2, 2)):
+        firsts, stops = runs_of(transforms.moving_average(binned, round(size)) > level)
+        lengths = (stops - firsts - 0.9 * size) / shortest
+        if lengths[lengths >= each].sum() >= needed:
+            return True
+    return False
 
 
 def change_point(power: np.ndarray, before: float, after: float) -> int:

@@ -26,12 +26,19 @@ def smooth_amplitude(power: np.ndarray, rate_hz: float) -> np.ndarray:
 
 
 def find_rises(
-    power: np.ndarray, start_s: float, rate_hz: float, rest: Levels, settings: Bursts, geometry: Geometry | None
+    power: np.ndarray,
+    start_s: float,
+    event_s: float,
+    rate_hz: float,
+    rest: Levels,
+    settings: Bursts,
+    geometry: Geometry | None,
 ) -> Rises:
     """Where and when binned ``power``, (electrodes, bins), stayed above the burst threshold.
 
     ``rest`` holds the levels of its ``smooth_amplitude``. A rise counts when it lasts half the shortest
     burst, beyond the window's own length, and a neighbour has one too. Its onset is the change point.
+    What has died down again by ``event_s``, the event's onset, was interictal.
     """
     thresholds = np.maximum(rest.mean + rest.margin(settings), settings.min_ratio * rest.mean)
     window, above = max(round(_WINDOW_S * rate_hz), 1), smooth_amplitude(power, rate_hz) > thresholds[:, None]
@@ -39,7 +46,7 @@ def find_rises(
     onsets = np.full(len(power), np.nan)
     for place in np.flatnonzero(above.sum(axis=1) > needed):
         firsts, stops = runs_of(above[place])
-        lasting = stops - firsts >= 1.5 * window
+        lasting = (stops - firsts >= 1.5 * window) & (stops > (event_s - start_s) * rate_hz + window)
         if (stops - firsts - window)[lasting].sum() >= needed:
             crossing = firsts[lasting][0]
             begin, line = max(crossing - 2 * window, 0), power[place]

@@ -47,7 +47,7 @@ def find_shifts(slow: np.ndarray, clock: Timebase, settings: Depolarizations) ->
             level = ndimage.median_filter(lines[place], 5, mode="nearest").astype(float)
             padded = np.pad(level, span // 2, mode="edge")
             fall = padded[: len(level)] - padded[-len(level) :]
-            least = max(0.8 * settings.min_amplitude_uv, _ABRUPT * np.percentile(np.abs(fall), 20))
+            least = max(0.8 * settings.min_amplitude_uv, _ABRUPT * np.percentile(np.abs(fall), 10))
             for centre in dsp.find_peaks(fall, height=least, prominence=least / 2, distance=2 * span)[0]:
                 found = _measure(level, centre, span, clock.rate_hz)
                 if found and found[1] >= settings.min_amplitude_uv and not found[2] < settings.min_duration_s:
@@ -57,9 +57,10 @@ def find_shifts(slow: np.ndarray, clock: Timebase, settings: Depolarizations) ->
 
 def _measure(level: np.ndarray, centre: int, span: int, rate_hz: float) -> tuple[float, float, float] | None:
     """Onset within the segment, depth and duration of the shift whose fall is steepest near ``centre``."""
-    begin = max(centre - span, 0)
-    before = np.median(level[begin : max(centre - span // 3, begin + 1)])
-    trough = centre + int(np.argmin(level[centre : centre + span]))
+    begin = max(centre - 2 * span, 0)
+    # A slow fall has begun long before its steepest point, and goes on long after.
+    before = max(np.median(part) for part in np.array_split(level[begin : max(centre - span // 3, begin + 3)], 3))
+    trough = centre + int(np.argmin(level[centre : centre + 2 * span]))
     half = (before + level[trough]) / 2
     above = np.flatnonzero(level[begin:trough] > half)
     if not len(above) or before <= level[trough]:

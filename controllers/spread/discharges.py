@@ -32,7 +32,7 @@ _LEAST_MATCH = 0.6
 _LEAST_R2 = 0.5
 # Unrelated rhythms can be chained into a seeming wave too. Then neighbours differ by anything that the
 # search allows, and many fail to match; in a real one they agree to a small part of that.
-_MOST_ROUGHNESS = 0.2
+_MOST_ROUGHNESS = 0.3
 _LEAST_JOINED = 0.6
 _SMOOTHING_S = 0.002
 

@@ -97,6 +97,21 @@ def test_a_raised_background_with_interictal_spikes_is_no_event(analyze, exponen
     assert against_file["interictal"]["count"] in (7, 8)
 
 
+def test_frequent_interictal_spikes_are_no_seizure_but_a_long_slow_train_is(analyze):
+    x, rest = noise(random(8), 4, 600), noise(random(9), 4, 20)
+    add_spikes(x, random(10).uniform(0, 600, 300))
+    assert analyze(x, rest).summary["events"] == []
+    x = noise(random(8), 4, 60)
+    add_spikes(x, np.arange(20, 40, 0.9))
+    assert [round(event["duration_s"]) for event in analyze(x, rest).summary["events"]] == [20]
+
+
+def test_spikes_before_a_seizure_do_not_start_its_bands(analyze):
+    x = bursting((20, 35))
+    add_spikes(x, [13, 13.7, 14.4, 15.1], 400)
+    assert analyze(x).summary["seizure"]["band_spread"]["alpha"]["onset_s"] == pytest.approx(20, abs=0.2)
+
+
 def test_a_seizure_on_a_raised_background_has_its_own_onset(analyze):
     assert spans(analyze(1.5 * bursting((20, 35)), noise(random(1), 4, 20))) == [(20, 35)]
 
@@ -154,6 +169,13 @@ def test_the_baseline_is_matched_by_label_at_another_rate(as_recording):
         mealfp.analyze(recording, baseline=as_recording(noise(random(), 4, 5)))
     with pytest.raises(MealfpError, match="serial number is 2"):
         mealfp.analyze(as_recording(bursting(), serial="1"), baseline=as_recording(bursting(), serial="2"))
+
+
+def test_two_seconds_of_rest_are_enough_without_a_baseline_file(analyze):
+    distance = travelled_mm("E5")
+    x = seizure(random(), "spike_wave", np.where(distance <= 1.5, 2 + distance / 0.5, np.inf), distance, 25)
+    event = analyze(x[:, :24_000]).summary["seizure"]
+    assert (event["onset_s"], event["electrodes_recruited"]) == (pytest.approx(2, abs=0.15), 127)
 
 
 def test_a_depression_after_the_seizure_is_not_taken_for_the_baseline(analyze):

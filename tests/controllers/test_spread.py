@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.path import Path
-from planted import travelled_mm
+from planted import noise, travelled_mm
 from scipy import optimize
 from vendor_files import GRID, GRID_MM
 
@@ -106,6 +106,22 @@ def test_discharges_are_counted_and_timed_despite_polyspikes(simulated, speed, r
         assert table.direction_deg.median() == pytest.approx(direction, abs=6)
     else:
         assert table[["source_x_mm", "source_y_mm"]].median().tolist() == pytest.approx([0.8, 0.8], abs=0.1)
+
+
+def test_broad_ragged_discharges_from_changing_directions_have_their_speed(as_recording):
+    random, t = np.random.default_rng(7), np.arange(-200, 400) / 1000
+    kept = np.flatnonzero((np.abs(GRID_MM - 1.5) < 1).all(axis=1))
+    x = noise(random, 100, 40, 1.5) + noise(random, 1, 40, 2)
+    for peak in 12_000 + np.cumsum(random.integers(150, 450, 70)):
+        angle = random.normal(1, 0.6) + np.pi * (random.random() < 0.3)
+        since = t - (GRID_MM[kept] - 1.5) @ [[np.cos(angle)], [np.sin(angle)]] / 100 - random.normal(0, 0.004, (100, 1))
+        width = random.uniform(0.008, 0.025) * np.exp(random.normal(0, 0.2, (100, 1)))
+        wave = 0.4 * np.exp(-0.5 * ((since - 0.09) / 0.04) ** 2) - np.exp(-0.5 * (since / width) ** 2)
+        for later in range(1, random.integers(1, 4)):
+            wave -= random.uniform(0.4, 1, (100, 1)) * np.exp(-0.5 * ((since - 0.03 * later) / 0.007) ** 2)
+        x[:, peak - 200 : peak + 400] += 150 * random.uniform(0.5, 1.3) * wave
+    recording = as_recording(x * np.exp(random.normal(0, 0.3, (100, 1))), labels=[GRID[row] for row in kept])
+    assert mealfp.analyze(recording).summary["seizure"]["discharge_speed_mm_s"] == pytest.approx(100, rel=0.1)
 
 
 def test_late_discharges_are_larger_and_broader(result):

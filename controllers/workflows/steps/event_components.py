@@ -69,9 +69,12 @@ class Components:
             )
             rest = self._rest[band]
             if lead >= _SHORTEST_LEAD_S * clock.rate_hz:  # A drug may have raised the whole array's background.
-                lift = max(float(np.median(np.sqrt(power[:, :lead].mean(axis=1)) / np.maximum(rest.mean, 1e-9))), 1)
+                before = smooth_amplitude(power[:, :lead], clock.rate_hz)[:, ::5]
+                lift = max(float(np.median(before / np.maximum(rest.mean, 1e-9)[:, None])), 1)
                 rest = Levels(lift * rest.mean, lift * rest.sd)
-            rises = find_rises(power, part.start_s, clock.rate_hz, rest, detector.recipe.bursts, array.geometry)
+            rises = find_rises(
+                power, part.start_s, event.onset_s, clock.rate_hz, rest, detector.recipe.bursts, array.geometry
+            )
             spread = self._spread(event, rises)
             row = {
                 "band": name,
@@ -110,7 +113,7 @@ class Components:
         )
         rest = Levels.of(smooth_amplitude(power[:, : lead // width], rate_hz))
         settings = detector.recipe.bursts.model_copy(update={"min_ratio": detector.recipe.events.multiunit_ratio})
-        rises = find_rises(power, part.start_s, rate_hz, rest, settings, detector.array.geometry)
+        rises = find_rises(power, part.start_s, event.onset_s, rate_hz, rest, settings, detector.array.geometry)
         if (spread := self._spread(event, rises)) is None:
             findings.notes.append(("far", "Multi-unit firing did not rise: the field may come from tissue elsewhere."))
             return findings
