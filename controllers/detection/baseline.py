@@ -72,10 +72,9 @@ def quietest_stretch(power: np.ndarray, clock: Timebase, length_s: float) -> tup
     size = max(min(round(length_s * clock.rate_hz), clock.size // 4), 1)
     least = min(round(_MOMENT_S * clock.rate_hz), size)
     loud = 6 * power[:, quietest(least)].mean(axis=1)
-    while size > least and (np.percentile(smooth[:, quietest(size)], 60, axis=1) > loud).sum() >= max(
-        3, 0.03 * len(power)
-    ):
-        size = max(2 * size // 3, least)
+    tolerated = max(2, 0.03 * len(power))
+    while size > least and (np.percentile(smooth[:, quietest(size)], 70, axis=1) > loud).sum() > tolerated:
+        size, tolerated = max(2 * size // 3, least), 0
     stretch = quietest(size)
     start_s, last_s = clock.times([stretch.start, stretch.stop - 1])
     return float(start_s), float(last_s + 1 / clock.rate_hz)

@@ -3,10 +3,11 @@
 import errno
 import hashlib
 import os
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
@@ -66,6 +67,39 @@ def member(group: h5py.Group, name: str) -> Any:
             "one self-contained file."
         )
     return child
+
+
+def read_table(table: h5py.Dataset) -> np.ndarray:
+    """A table's records. Its strings lie in heaps, which are checked first: HDF5 loops for ever on a zeroed one."""
+    fields = sorted((table.dtype.fields or {}).values(), key=lambda field: field[1])
+    strings = [field[1] for field in fields if field[0].kind == "O"]
+    usual = table.file.id.get_create_plist().get_sizes() == (8, 8) and not table.file.userblock_size
+    if strings and usual and (start := table.id.get_offset()):
+        path, width = Path(table.file.filename), table.dtype.itemsize + 8 * len(strings)
+        with path.open("rb") as file:
+            file.seek(start)
+            records = file.read(table.size * width)
+            # On disk a string takes 16 bytes, not 8: its length, its heap's address, and its index there.
+            places = [offset + 8 * before + 4 for before, offset in enumerate(strings)]
+            heaps = {records[row + at : row + at + 8] for row in range(0, len(records), width) for at in places}
+            if not all(_heap_ends(file, int.from_bytes(heap, "little")) for heap in heaps if any(heap)):
+                raise damaged(path, "its labels cannot be read")
+    return table[()]
+
+
+def _heap_ends(file: BinaryIO, address: int) -> bool:
+    """Whether a walk over the objects of a global heap gets to its end."""
+    file.seek(min(address, os.fstat(file.fileno()).st_size))
+    header = file.read(16)
+    if not header.startswith(b"GCOL"):
+        return True  # HDF5 itself refuses that.
+    heap, at = file.read(min(max(int.from_bytes(header[8:], "little") - 16, 0), 1 << 24)), 0
+    while at + 16 <= len(heap):
+        index, size = struct.unpack_from("<H6xQ", heap, at)
+        if not (index or size):
+            return False
+        at += 16 + size + -size % 8 if index else size
+    return True
 
 
 def numbered(group: h5py.Group, prefix: str) -> dict[int, Any]:

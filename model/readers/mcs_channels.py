@@ -10,7 +10,7 @@ import numpy as np
 from mealfp.model import limits
 from mealfp.model.errors import MealfpError
 from mealfp.model.layout import FILE_ORDER_256, detect_layout
-from mealfp.model.readers.hdf5 import damaged, member, text
+from mealfp.model.readers.hdf5 import damaged, member, read_table, text
 from mealfp.model.timebase import Segment, Timebase
 
 
@@ -37,7 +37,7 @@ def read_channels(path: Path, stream: h5py.Group, stored_rows: int) -> Channels:
         unit="channels",
         fix="Export fewer channels.",
     )
-    info = table[()]
+    info = read_table(table)
     info = info[np.argsort(info["RowIndex"], kind="stable")]
     rows = info["RowIndex"].astype(int)
     if not len(rows) or rows[0] < 0 or rows[-1] >= stored_rows or len(set(rows)) < len(rows):

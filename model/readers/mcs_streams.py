@@ -7,7 +7,7 @@ import numpy as np
 
 from mealfp.model import limits
 from mealfp.model.errors import MealfpError
-from mealfp.model.readers.hdf5 import damaged, member, numbered, text
+from mealfp.model.readers.hdf5 import damaged, member, numbered, read_table, text
 from mealfp.model.recording import Markers, StreamChoice
 
 
@@ -67,7 +67,9 @@ def read_markers(path: Path, recording: h5py.Group, offset_us: int) -> list[Mark
         total += table.size + sum(entity.size // 2 for entity in entities.values())
         limits.require_within(total, limits.MARKERS, subject=path.name, unit="events", fix=fix)
         fields = [key for key in ("Label", "SourceChannelLabels") if key in table.dtype.names]
-        labels = {int(row["EventID"]): next(filter(None, (text(row[key]) for key in fields)), "") for row in table[()]}
+        labels = {
+            int(row["EventID"]): next(filter(None, (text(row[key]) for key in fields)), "") for row in read_table(table)
+        }
         for identifier, entity in entities.items():
             if entity.ndim != 2 or entity.shape[0] < 2:
                 raise damaged(path, f"{entity.name} holds no times and durations")

@@ -52,7 +52,7 @@ def parse(content: bytes) -> dict[str, Any]:
     """The tables of a TOML file, with keys in lower case."""
     if len(content) > _LARGEST:
         raise MealfpError(f"it is larger than {limits.RECIPE_MB} MB, so it is no recipe. Choose a .toml file.")
-    text = re.sub(r"\r\n?", "\n", _decode(content)).rstrip("\x1a\0")
+    text = re.sub(r"\r\n?", "\n", _decode(content)).rstrip("\x1a\0").replace("\xa0", " ")
     try:
         return _lowered(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:

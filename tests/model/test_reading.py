@@ -210,6 +210,17 @@ def test_a_bad_file_gets_a_message_with_its_name(tmp_path, make, message):
         mealfp.open_recording(tmp_path / "bad.h5")
 
 
+def test_a_zeroed_string_heap_is_an_error_and_no_endless_loop(slices, tmp_path):
+    content = bytearray((slices / "rest.h5").read_bytes())
+    first_object = content.index(b"GCOL") + 16
+    content[first_object : first_object + 64] = bytes(64)
+    (tmp_path / "a.h5").write_bytes(content)
+    done = subprocess.run(
+        [sys.executable, "-m", "mealfp", "info", "a.h5"], capture_output=True, cwd=tmp_path, timeout=120
+    )
+    assert (done.returncode, b"a.h5 is corrupt" in done.stderr) == (2, True)
+
+
 def test_the_acquisition_format_needs_an_export():
     with pytest.raises(MealfpError, match="DataManager"):
         mealfp.open_recording("slice.MSRD")

@@ -17,6 +17,10 @@ def test_a_recipe_reads_however_it_was_saved(encoding, newline):
     assert Recipe.from_toml(TEXT.replace("\n", newline).encode(encoding), "r.toml") == MEANT
 
 
+def test_no_break_spaces_from_a_word_processor_are_spaces():
+    assert Recipe.from_toml(TEXT.replace(" = ", "\xa0=\xa0").encode(), "r.toml") == MEANT
+
+
 def test_letter_case_and_a_decimal_comma_do_not_matter():
     recipe = Recipe.from_toml(b'[Filter]\nDesign = "Chebyshev"\nLOW_HZ = "1,5"', "r.toml")
     assert (recipe.filter.design, recipe.filter.low_hz) == ("chebyshev", 1.5)

@@ -39,16 +39,7 @@ def _distance_delay(scene: Scene, figure: Figure) -> None:
     axes, recruited, event = figure.subplots(), scene.recruited, scene.event
     fitted = event["speed_mm_s"] is not None
     distance = recruited.travelled_mm if fitted else recruited.distance_mm
-    axes.plot(
-        recruited.delay_s,
-        distance,
-        "o",
-        color=palette.ACCENT,
-        markersize=3.5,
-        alpha=0.7,
-        markeredgewidth=0,
-        label="electrode",
-    )
+    axes.plot(recruited.delay_s, distance, label="electrode", **maps.DOTS)
     if (fixed := recruited.onset_corrected).any():
         axes.plot(recruited.delay_s[fixed], distance[fixed], "D", color=palette.SECOND, markersize=5, label="corrected")
     if fitted:
@@ -132,15 +123,7 @@ def _regions(scene: Scene, figure: Figure) -> None:
     axes, regions = figure.subplots(), scene.table("regions")
     for line, name in enumerate(regions.region):
         delays = scene.recruited.delay_s[scene.recruited.region == name]
-        axes.plot(
-            delays,
-            line + np.linspace(-0.2, 0.2, len(delays)),
-            "o",
-            color=palette.ACCENT,
-            markersize=3.5,
-            alpha=0.7,
-            markeredgewidth=0,
-        )
+        axes.plot(delays, line + np.linspace(-0.2, 0.2, len(delays)), **maps.DOTS)
     axes.set_yticks(
         range(len(regions)), [f"{row.region}\n{row.recruited} of {row.electrodes}" for row in regions.itertuples()]
     )

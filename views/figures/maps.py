@@ -1,5 +1,7 @@
 """Drawing on the array: the same axes, marks and scales for every map."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,6 +15,15 @@ from mealfp.views import palette
 from mealfp.views.figures.scene import Scene
 
 HALO = [withStroke(linewidth=2.5, foreground="white")]
+#: One dot for each electrode, in a scatter plot.
+DOTS: dict[str, Any] = {
+    "linestyle": "",
+    "marker": "o",
+    "color": palette.ACCENT,
+    "markersize": 3.5,
+    "alpha": 0.7,
+    "mew": 0,
+}
 _PLATE = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0}
 _SQUARE = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
 
