@@ -7,6 +7,7 @@ import json
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -89,6 +90,7 @@ def spikeinterface(path: Path, scratch: Path) -> Iterator[str]:
 
     from mealfp.controllers.blocks import cores
 
+    warnings.filterwarnings("ignore", "The provided margin_ms")  # It gets the margin that ours has.
     jobs = {"n_jobs": cores(), "progress_bar": False, "verbose": False}
     yield "start"
     raw = preprocessing.scale_to_uV(extractors.read_mcsh5(path, stream_id=0))

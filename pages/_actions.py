@@ -7,7 +7,7 @@ from typing import Any
 
 from dash import Input, Output, State, callback, set_props
 
-from mealfp.controllers.workflows.serving import failures
+from mealfp.controllers.workflows.serving import failures, selecting
 from mealfp.controllers.workflows.serving.desk import Desk
 from mealfp.model.errors import MealfpError
 from mealfp.model.recipe import Recipe
@@ -85,7 +85,9 @@ def set_parameter(deed: Deed) -> None:
         section not in ("selection", "downsampling", "hum", "filter", "quality"),
     )
     try:
-        deed.edit(lambda state: state.with_parameters(**{section: {name: deed.typed}}), reanalyse=follows)
+        deed.edit(
+            lambda state: selecting.with_parameter(state, deed.desk.raw, section, name, deed.typed), reanalyse=follows
+        )
     except MealfpError as error:
         set_props(complaint, {"children": f"Not applied: {error}"})
     else:

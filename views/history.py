@@ -26,6 +26,10 @@ def _short(value: Any) -> str:
 
 def differences(then: State, now: State) -> list[str]:
     """What was otherwise in a run, among the things that decide a result."""
-    old, new = (state.fields() | {"baseline": state.baseline_name or "none"} for state in (then, now))
+    alike = then.baseline_name == now.baseline_name
+    old, new = (
+        state.fields() | {"baseline": (state.baseline if alike else state.baseline_name) or "none"}
+        for state in (then, now)
+    )
     deciding = [name for name in old if name == "baseline" or ("." in name and not name.startswith("movie."))]
     return [f"{name}: {_short(old[name])} (now {_short(new[name])})" for name in deciding if old[name] != new[name]]

@@ -159,6 +159,11 @@ def test_times_count_from_the_first_sample_across_gaps_and_in_a_window(analyze):
     assert spans(analyze(bursting((35, 50)), selection={"start_s": 22, "stop_s": 55})) == [(35, 50)]
 
 
+def test_a_first_segment_too_short_to_measure_is_passed_over(analyze):
+    options = {"stamps": [[0, 0, 2], [30_000_000, 3, 59_999]]}
+    assert spans(analyze(bursting((0, 20)), options=options)) == [(30, 50)]
+
+
 def test_the_baseline_is_matched_by_label_at_another_rate(as_recording):
     gains = np.array([[1], [1], [3], [0.5]])
     recording = as_recording(bursting((20, 35), size_uv=50) * gains, labels=list("abcd"))

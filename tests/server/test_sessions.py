@@ -7,6 +7,10 @@ import zipfile
 from killing import kill_at_random
 from servers import Client, eventually
 
+import mealfp
+from mealfp.controllers.workflows.serving import selecting
+from mealfp.model.workspace.sessions import State
+
 
 def test_kills_lose_no_acknowledged_change_and_show_no_partial_result(slices, tmp_path):
     assert "failed" in kill_at_random(tmp_path / "served", slices, 3, random.Random(1))
@@ -49,6 +53,12 @@ def test_a_session_is_exported_imported_and_relinked(start_server, slices, resul
             archive.writestr("../escaped", "x")
         assert message in client.complaint("import_session", client.upload("session", "s.zip", file.getvalue()))
     assert not list(tmp_path.rglob("escaped"))
+
+
+def test_regions_stay_round_their_electrodes_when_the_pitch_changes(slices):
+    state = selecting.with_region(State(name="a", recording="a"), "CA1", [(0, 0), (2, 0), (0, 1)])
+    state = selecting.with_parameter(state, mealfp.open_recording(slices / "rest.h5"), "selection", "pitch_um", "100")
+    assert state.recipe.anatomy.regions[0].outline_mm == ((0, 0), (1, 0), (0, 0.5))
 
 
 def test_an_upload_resumes_after_a_restart_and_a_job_can_be_cancelled(start_server, slices):

@@ -162,11 +162,9 @@ class Desk:
     @cached_property
     def shown_key(self) -> str | None:
         """The current result or, while there is none, the last one."""
-        return (
-            self.current_key
-            if self.is_analysed
-            else next((run.result for run in self.service.sessions.runs(self.id, 1)), None)
-        )
+        if self.is_analysed:
+            return self.current_key
+        return next((run.result for run in self.service.sessions.runs(self.id, 1)), None)
 
     def result(self, key: str | None = None) -> Result:
         key = key or self.shown_key
@@ -192,22 +190,16 @@ class Desk:
 
     def steps(self) -> list[str]:
         """Load, Select, Preprocess, Analyse and Results, each as done, stale, running or to do."""
-        if self.problem:
-            return (
-                ["running" if self.active("example") else "to do"]
-                + ["to do"] * 2
-                + ["stale" if self.shown_key else "to do"] * 2
-            )
-        waiting = "stale" if self.shown_key else "to do"
-        signal = (
-            "done"
-            if self.prepared or self.is_analysed
-            else "running"
-            if self.active("prepare", "analyze", "example")
-            else waiting
-        )
-        outcome = "done" if self.is_analysed else "running" if self.active("analyze") else waiting
-        return ["done", "to do" if self.state.nothing_selected else "done", signal, outcome, outcome]
+
+        def status(done: object, *kinds: str) -> str:
+            if done or self.active(*kinds):
+                return "done" if done else "running"
+            return "stale" if self.shown_key else "to do"
+
+        chosen = "to do" if self.problem or self.state.nothing_selected else "done"
+        signal = status(self.prepared or self.is_analysed, "prepare", "analyze", "example")
+        outcome = status(self.is_analysed, "analyze")
+        return [status(not self.problem, "example"), chosen, signal, outcome, outcome]
 
     def edit(self, change: Callable[[State], State], *, seen: int | None = None, reanalyse: bool = False) -> "Desk":
         """Store a change, unless it would break a session that works, and start what it calls for."""
@@ -240,16 +232,24 @@ class Desk:
                 f"{moved.name} is not this session's recording: its size differs. "
                 f"Find {self.state.file_name}, or press Open."
             )
-        beside = moved.with_name(self.state.baseline_name or moved.name)
-        baseline = str(beside) if self.state.baseline and beside.is_file() else self.state.baseline
+        baseline = self._found_again(self.state.baseline, moved.parent / self.state.baseline_name)
         self.edit(lambda state: state.changed(recording=str(moved), baseline=baseline))
+
+    def _found_again(self, path: str | None, elsewhere: Path) -> str | None:
+        """``path``, unless that file is gone and one of its name lies ``elsewhere``."""
+        for place in (path, str(elsewhere)) if path else ():
+            with suppress(MealfpError):
+                if self.service.folders.resolve(place).is_file():
+                    return place
+        return path
 
     def restore(self, key: str, seen: int) -> None:
         run = next((run for run in self.service.sessions.runs(self.id) if run.result == key), None)
         if run is None:
             raise MealfpError("This session has no such run. Reload the page.")
-        moved = run.state.baseline_name == self.state.baseline_name
-        baseline = self.state.baseline if moved else run.state.baseline
+        baseline = self._found_again(
+            run.state.baseline, Path(self.state.baseline or "").parent / run.state.baseline_name
+        )
         self.edit(
             lambda state: state.changed(recipe=run.state.recipe, baseline=baseline, nothing_selected=False),
             seen=seen,

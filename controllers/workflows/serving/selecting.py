@@ -9,6 +9,7 @@ from scipy.spatial import ConvexHull
 
 from mealfp.controllers.workflows.serving.images import Positions
 from mealfp.model.errors import MealfpError
+from mealfp.model.layout import chosen_layout
 from mealfp.model.recording import Recording
 from mealfp.model.workspace.sessions import State
 
@@ -102,6 +103,18 @@ def with_region(state: State, name: str, outline_mm: Any) -> State:
     if outline_mm is not None:
         regions.append({"name": name, "outline_mm": np.round(np.array(outline_mm, dtype=float), 4).tolist()})
     return state.with_parameters(anatomy={"regions": regions})
+
+
+def with_parameter(state: State, recording: Recording, section: str, name: str, value: Any) -> State:
+    """Regions are in millimetres, so they are scaled with the pitch and stay round their electrodes."""
+    new = state.with_parameters(**{section: {name: value}})
+    before, after = (
+        chosen_layout(recording.layout, recording.labels, one.layout, one.pitch_um).pitch_mm
+        for one in (state.recipe.selection, new.recipe.selection)
+    )
+    for region in state.recipe.anatomy.regions if before and after and before != after else ():
+        new = with_region(new, region.name, np.array(region.outline_mm) * after / before)
+    return new
 
 
 def outline_around(labels: list[str], positions: Positions, pitch_mm: float) -> np.ndarray:

@@ -100,7 +100,9 @@ class Detector:
         places, stretch_s = np.arange(len(self.array.rows)), self._quietest()
         found = self._detect("quietest stretch", [self._own_rest(stretch_s, places)])
         if found.events and np.mean([burst.cut_at_start for burst in found.events[0]]) > 0.5:
-            opening_s = self.signal.start_s, self.signal.start_s + stretch_s[1] - stretch_s[0]
+            clock = self.features.clock
+            last = clock.index(stretch_s[1]) - clock.index(stretch_s[0]) - 1
+            opening_s = clock.start_s, float(clock.times(last)) + 1 / clock.rate_hz
             second = self._detect("first stretch", [self._own_rest(opening_s, places)])
             if second.events or self._follows_a_shift(stretch_s[1]):
                 return second
