@@ -55,9 +55,10 @@ def _thresholds(user: Visitor, name: str) -> str:
     user.step("Analyse")
     early, whole = [], []
     for weight in ("3.2", "3.4", "3.6", "3.8", "4"):
+        user("[name='bursts.local_weight']").fill(weight)
         time.sleep(1.5)
         began = time.perf_counter()
-        user.set("bursts.local_weight", weight)
+        user.page.keyboard.press("Enter")
         for condition in (
             "!document.querySelector('#analyse-outcome b')",
             "document.querySelector('#analyse-outcome b')",
