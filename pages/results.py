@@ -101,10 +101,8 @@ clientside_callback(
 def show_answers(pulse: Pulse, number: str | None, shown: Any) -> tuple[Any, ...]:
     """``shown`` names what the rest of the page draws, and changes only when that does."""
     desk = desk_at(pulse)
-    summary, early = (
-        desk.result().summary if desk.shown_key else None,
-        None if desk.is_analysed else desk.early_events,
-    )
+    summary = desk.result().summary if desk.shown_key else None
+    early = None if desk.is_analysed else desk.early_events
     events = early if early is not None else summary["events"] if summary else []
     longest = max(events, key=lambda event: event["duration_s"], default=None)
     event = next((event for event in events if str(event["number"]) == number), longest)
@@ -115,11 +113,7 @@ def show_answers(pulse: Pulse, number: str | None, shown: Any) -> tuple[Any, ...
     words = wording.verdict(events) if summary or early is not None else ""
     if summary and early is None:
         words += f" {wording.between_seizures(summary)} {wording.bad_electrodes(summary['bad_electrodes'])}"
-        answers.append(
-            parts.answer_cards([wording.depolarization(wave) for wave in summary["depolarizations"]])
-            if summary["depolarizations"]
-            else None
-        )
+        answers += [parts.answer_cards([wording.depolarization(wave)]) for wave in summary["depolarizations"]]
         answers += map(parts.caution, wording.general_warnings(summary))
     answers += [
         parts.caution([f"{made} ", parts.button("Undo", "undo_correction", made, look="link")])

@@ -132,10 +132,14 @@ def add_seizure(tissue: Tissue, seizure: Seizure) -> dict[str, Any]:
     size_uv = tissue.background_uv * math.sqrt(seizure.strength**2 - 1)
     tissue.field[:, columns] += size_uv * (train * seen + gamma * recruited)
     tissue.firing[:, columns] += (seizure.multiunit_strength**2 - 1) * recruited**2
+    sizes_uv = [
+        tissue.field[row, tissue.span(onsets[row], stop_s)[0]].std() for row in np.flatnonzero(np.isfinite(onsets))
+    ]
     if seizure.dc_shift_uv:
         _add_shift(tissue, onsets, seizure.dc_shift_uv, 2.0, np.full(len(LABELS), stop_s))
     return _front_truth(front, distance, onsets) | {
         "offset_s": stop_s,
+        "rms_uv": float(np.median(sizes_uv)),
         "discharge_speed_mm_s": seizure.discharge_speed_mm_s,
         "discharge_times_s": starts,
     }

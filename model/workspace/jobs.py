@@ -8,7 +8,6 @@ from typing import Any
 
 from mealfp.model.workspace.database import Database
 
-ACTIVE = ("queued", "running", "stopping")
 #: A running job whose server has given no sign of life for this long has been interrupted.
 SILENCE_S = 8.0
 INTERRUPTED = "This job stopped because the server did. Nothing of it was kept; start it again."
@@ -44,10 +43,6 @@ class Job:
     early: str | None
     started: float | None
     seen: float | None
-
-    @property
-    def is_active(self) -> bool:
-        return self.status in ACTIVE
 
 
 class JobStore:

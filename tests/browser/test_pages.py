@@ -59,7 +59,7 @@ def test_a_newcomer_walks_all_five_pages_and_sees_the_planted_truth(server, visi
     user.analysed()
     assert user.number("fast") == pytest.approx(planted["speed_mm_s"], rel=0.05)
     assert user.number("far") == pytest.approx(planted["reach_mm"], abs=0.01)
-    assert user.number("strong") == pytest.approx(6 * 12, rel=0.15)
+    assert user.number("strong") == pytest.approx(planted["rms_uv"], rel=0.07)
     recruited = len(planted["onsets_s"].keys() - truth["bad_electrodes"].keys())
     expect(user(".answer-far")).to_contain_text(f"From E5, over {recruited} electrodes")
     expect(user(".answer-bands")).to_contain_text("peaks at 11 Hz")

@@ -1,4 +1,5 @@
 from playwright.sync_api import expect
+from servers import eventually
 
 
 def test_two_browsers_share_a_session_while_a_third_works_in_another(start_server, slices, visit):
@@ -24,10 +25,11 @@ def test_two_browsers_share_a_session_while_a_third_works_in_another(start_serve
 
     held = []
     second.page.route("**/pulse*", lambda route: held.append(route))  # Second does not hear of the next change.
-    second.page.wait_for_timeout(1500)
+    while not held:
+        second.page.wait_for_timeout(100)
     first.set("bursts.min_duration_s", "6")
-    expect(first("header")).to_contain_text("changed bursts")
-    first.page.wait_for_timeout(1000)
+    recipe = f"{server.address}/sessions/{first.page.url.partition('=')[2]}/recipe.toml"
+    eventually(lambda: "min_duration_s = 6" in first.page.request.get(recipe).text())
     second.set("bursts.min_duration_s", "7")
     expect(second(".field [role=alert]:not(:empty)")).to_contain_text(
         "<i>First</i> changed bursts.min_duration_s at the same time"
