@@ -4,6 +4,7 @@ window.mealfp = window.mealfp || {};
 (function (mealfp) {
   "use strict";
 
+  const ECHO_MS = 700;
   const dash = () => window.dash_clientside;
   const cause = () => (dash().callback_context.triggered[0] || {}).prop_id || "";
   const labelsOf = (data) => data.points.map((point) => point.customdata).filter((label) => label !== undefined);
@@ -14,13 +15,24 @@ window.mealfp = window.mealfp || {};
     dash().set_props(id, { [property]: null });
   }
 
+  /* Plotly reports one drag twice, the second time without the lasso's points; its layout still has them. */
+  function outlineOf(data) {
+    if (data.lassoPoints) return data.lassoPoints.x.map((x, i) => [x, data.lassoPoints.y[i]]);
+    const plot = document.querySelector(`#${cause().split(".")[0]} .js-plotly-plot`);
+    const path = plot.layout.selections?.at(-1)?.path || "";
+    return path.split(/[MLZ]/).filter(Boolean).map((point) => point.split(",").map(Number));
+  }
+
   function gesture(action, fields) {
+    let last = { text: null, time: 0 };
     return function (click, drag, tool) {
       const clicked = cause().endsWith("clickData"), data = clicked ? click : drag;
       if (!data || !(clicked || data.range || data.lassoPoints)) return;
-      const outline = data.lassoPoints ? data.lassoPoints.x.map((x, i) => [x, data.lassoPoints.y[i]]) : [];
+      const labels = labelsOf(data), outline = outlineOf(data), text = JSON.stringify([clicked, tool, [...labels].sort()]);
+      const echo = !clicked && text === last.text && Date.now() - last.time < ECHO_MS;
+      last = { text, time: Date.now() };
       forget();
-      mealfp.act(action, { clicked, labels: labelsOf(data), outline, tool }, { fields });
+      if (!echo) mealfp.act(action, { clicked, labels, outline, tool }, { fields });
     };
   }
 
