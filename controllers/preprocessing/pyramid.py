@@ -77,8 +77,8 @@ class Pyramid:
         width = max((width for width in _WIDTHS if columns.stop - columns.start >= width * points), default=1)
         if width == 1:
             return reduce(self._signal.samples(rows, columns), clock, columns, points)
-        bins = _edges(clock, columns, points)
-        bins, where = np.unique(bins // width, return_index=True)
+        edges = _edges(clock, columns, points)
+        bins, where = np.unique(edges // width, return_index=True)
         pairs = self._levels[width].read(rows, slice(2 * bins[0], 2 * -(-columns.stop // width)))
-        edges = _edges(clock, columns, points)[where]
+        edges = edges[where]
         return _broken_at_gaps(clock, np.repeat(edges, 2), _extremes(pairs[:, ::2], pairs[:, 1::2], bins - bins[0]))

@@ -65,26 +65,24 @@ class Desk:
         real = self.service.folders.resolve(path)
         return _opened(real, _version(real), recording, stream)
 
-    def _inputs_for(self, state: State) -> Inputs:
+    def _recording_of(self, state: State) -> RawRecording:
+        return self._open(state.recording, state.recipe.source.recording, state.recipe.source.stream)
+
+    def _baseline_of(self, state: State) -> RawRecording | None:
         source = state.recipe.source
-        raw = self._open(state.recording, source.recording, source.stream)
-        baseline = (
-            self._open(state.baseline, source.baseline_recording, source.baseline_stream) if state.baseline else None
-        )
-        return _inputs(raw, baseline, state.recipe.model_dump_json(), self.workspace)
+        return self._open(state.baseline, source.baseline_recording, source.baseline_stream) if state.baseline else None
+
+    def _inputs_for(self, state: State) -> Inputs:
+        files = self._recording_of(state), self._baseline_of(state)
+        return _inputs(*files, state.recipe.model_dump_json(), self.workspace)
 
     @cached_property
     def raw(self) -> RawRecording:
-        return self._open(self.state.recording, self.recipe.source.recording, self.recipe.source.stream)
+        return self._recording_of(self.state)
 
     @cached_property
     def baseline(self) -> RawRecording | None:
-        source = self.recipe.source
-        return (
-            self._open(self.state.baseline, source.baseline_recording, source.baseline_stream)
-            if self.state.baseline
-            else None
-        )
+        return self._baseline_of(self.state)
 
     @cached_property
     def inputs(self) -> Inputs:
